@@ -1,0 +1,51 @@
+// Package protocols holds what the air-interface engines share: the air that they talk to, what
+// they report, bit strings and CRCs. Engines do no I/O, write no logs and know no clock but the
+// count of samples, so a recording, a simulation and a live radio run the same code.
+package protocols
+
+// Air is a full-duplex radio as an interrogator sees it. All times are sample counts on the
+// receive clock: the loop delay is already taken into account. No method allocates.
+type Air interface {
+	// Now is the time up to which samples have been received.
+	Now() int64
+
+	// Earliest is the first time at which a new transmission can start: Now plus the loop delay,
+	// or the end of what is already queued.
+	Earliest() int64
+
+	// Transmit queues a copy of iq to start at a time no sooner than Earliest. Until then, and
+	// after iq ends, the transmitter holds its last sample, so a carrier stays on by itself.
+	Transmit(at int64, iq []complex64)
+
+	// Receive waits for the samples from time from up to time to. They stay valid until the next
+	// call. Samples that the radio lost, or that are over a second old, read as zero.
+	Receive(from, to int64) ([]complex64, error)
+}
+
+// Interrogator is an engine that transmits.
+type Interrogator interface {
+	// Run powers the field up if it is down, and talks to tags until the first convenient moment
+	// at or after until. It leaves the carrier on, and the next call carries on where it stopped.
+	Run(air Air, until int64) error
+
+	// PowerDown ramps the carrier down as the standard requires, and returns once it is off.
+	PowerDown(air Air) error
+}
+
+// Listener is an engine that only receives.
+type Listener interface {
+	// Feed takes the samples that begin at time start, and does not keep iq. A start later than
+	// the end of the previous call means that samples were lost.
+	Feed(start int64, iq []complex64)
+
+	// Flush reports what is still pending at the end of the input.
+	Flush()
+}
+
+// SettingError says which setting of an engine is wrong, and why.
+type SettingError struct {
+	Key    string // as the configuration file spells it, such as "blf"
+	Reason string
+}
+
+func (e *SettingError) Error() string { return e.Key + ": " + e.Reason }
