@@ -5,17 +5,58 @@ import (
 	"math"
 )
 
-// FromInt16 converts every whole sample in src, a little-endian int16 each for I and Q, into dst.
-func FromInt16(dst []complex64, src []byte) { fromInt16Portable(dst[:len(src)/4], src) }
+// convertGroup is the number of samples that a SIMD conversion takes at a time.
+const convertGroup = 16
 
-// FromInt8 converts every whole sample in src, an int8 each for I and Q, into dst.
-func FromInt8(dst []complex64, src []byte) { fromInt8Portable(dst[:len(src)/2], src) }
+// FromInt16 converts every whole sample in src into dst, which must have room for them. I and Q
+// are each a little-endian int16, and -32768 becomes -1.
+func FromInt16(dst []complex64, src []byte) {
+	n, fast := splitConversion(len(dst), len(src)/4)
+	if fast > 0 {
+		fromInt16SIMD(dst[:fast], src)
+	}
+	fromInt16Portable(dst[fast:n], src[4*fast:])
+}
 
-// FromUint8 converts every whole sample in src, a byte each for I and Q, into dst.
-func FromUint8(dst []complex64, src []byte) { fromUint8Portable(dst[:len(src)/2], src) }
+// FromInt8 is FromInt16 for signed bytes, as a HackRF gives them. -128 becomes -1.
+func FromInt8(dst []complex64, src []byte) {
+	n, fast := splitConversion(len(dst), len(src)/2)
+	if fast > 0 {
+		fromInt8SIMD(dst[:fast], src)
+	}
+	fromInt8Portable(dst[fast:n], src[2*fast:])
+}
 
-// FromFloat32 converts every whole sample in src, a little-endian float32 each for I and Q, into dst.
-func FromFloat32(dst []complex64, src []byte) { fromFloat32Portable(dst[:len(src)/8], src) }
+// FromUint8 is FromInt16 for bytes centred on 127.5, as an RTL-SDR gives them. A step is 1/128, as
+// in FromInt8.
+func FromUint8(dst []complex64, src []byte) {
+	n, fast := splitConversion(len(dst), len(src)/2)
+	if fast > 0 {
+		fromUint8SIMD(dst[:fast], src)
+	}
+	fromUint8Portable(dst[fast:n], src[2*fast:])
+}
+
+// FromFloat32 is FromInt16 for little-endian float32, which it does not scale. NaN and infinities
+// become 0. src may be the memory of dst.
+func FromFloat32(dst []complex64, src []byte) {
+	n, fast := splitConversion(len(dst), len(src)/8)
+	if fast > 0 {
+		fromFloat32SIMD(dst[:fast], src)
+	}
+	fromFloat32Portable(dst[fast:n], src[8*fast:])
+}
+
+// splitConversion returns the samples to convert, and how many of them the SIMD kernel takes.
+func splitConversion(room, samples int) (n, fast int) {
+	if room < samples {
+		panic("dsp: dst is too short for the samples in src")
+	}
+	if !hasSIMD {
+		return samples, 0
+	}
+	return samples, samples &^ (convertGroup - 1)
+}
 
 func fromInt16Portable(dst []complex64, src []byte) {
 	for i := range dst {

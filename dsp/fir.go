@@ -4,18 +4,56 @@ package dsp
 type decimator struct {
 	taps   []float32
 	factor int
+
+	// The taps as the SIMD kernels take them. A factor of 1 is a correlation, which is faster.
+	paired []float32 // each tap twice, for I and Q, and zeros up to a multiple of 8
+	dense  []tap
 }
 
-func newDecimator(taps []float32, factor int) decimator { return decimator{taps, factor} }
+// newDecimator keeps taps, which must not change afterwards. factor is at least 1.
+func newDecimator(taps []float32, factor int) decimator {
+	if factor < 1 {
+		panic("dsp: a decimation factor must be at least 1")
+	}
+	d := decimator{taps: taps, factor: factor}
+	if factor == 1 {
+		d.dense = make([]tap, len(taps))
+		for k, weight := range taps {
+			d.dense[k] = tap{int32(k), weight}
+		}
+		return d
+	}
+	d.paired = make([]float32, (2*len(taps)+7)&^7)
+	for k, weight := range taps {
+		d.paired[2*k], d.paired[2*k+1] = weight, weight
+	}
+	return d
+}
 
-// run sets dst[i] to the sum over k of taps[k] × src[i×factor+k], for all of dst.
+// run sets dst[i] to the sum over k of taps[k] × src[i×factor+k], for all of dst. dst may begin
+// where src does.
 func (d *decimator) run(dst, src []complex64) {
+	switch {
+	case !hasSIMD || len(dst) == 0 || len(d.taps) == 0:
+		d.runPortable(dst, src)
+	case d.factor == 1:
+		correlate(dst, src, d.dense)
+	default:
+		// A division cannot overflow, as the product of length and factor could.
+		if spare := len(src) - len(d.taps); spare < 0 || spare/d.factor < len(dst)-1 {
+			panic("dsp: src is too short for the decimator's outputs")
+		}
+		decimateSIMD(dst, src, d.paired, len(d.taps), d.factor)
+	}
+}
+
+func (d *decimator) runPortable(dst, src []complex64) {
 	for i := range dst {
 		var re, im float32
-		for k, tap := range d.taps {
+		for k, weight := range d.taps {
 			v := src[i*d.factor+k]
-			re += tap * real(v)
-			im += tap * imag(v)
+			re += weight * real(v)
+			im += weight * imag(v)
 		}
 		dst[i] = complex(re, im)
 	}

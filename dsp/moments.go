@@ -5,8 +5,17 @@ type moments struct {
 	sum, squares, least, most float32
 }
 
-// measure returns the moments of x, which must not be empty.
+// measure returns the moments of x, which must not be empty. If x holds a NaN the sums are NaN,
+// and least and most mean nothing.
 func measure(x []float32) moments {
+	if !hasSIMD || len(x) < 8 {
+		return measurePortable(x)
+	}
+	sum, squares, least, most := measureSIMD(x)
+	return moments{sum, squares, least, most}
+}
+
+func measurePortable(x []float32) moments {
 	m := moments{least: x[0], most: x[0]}
 	for _, v := range x {
 		m.sum += v

@@ -1,0 +1,61 @@
+package dsp
+
+import (
+	"os"
+	"runtime/debug"
+	"syscall"
+	"testing"
+	"unsafe"
+)
+
+// fencedPage returns a page of memory between two that fault when touched.
+func fencedPage(t *testing.T) []byte {
+	t.Helper()
+	size := os.Getpagesize()
+	all, err := syscall.Mmap(-1, 0, 3*size, syscall.PROT_NONE, syscall.MAP_ANON|syscall.MAP_PRIVATE)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = syscall.Munmap(all) })
+	page := all[size : 2*size]
+	if err := syscall.Mprotect(page, syscall.PROT_READ|syscall.PROT_WRITE); err != nil {
+		t.Fatal(err)
+	}
+	return page
+}
+
+// atFence returns n values at the very start or the very end of page.
+func atFence[T byte | float32 | complex64](page []byte, n int, end bool) []T {
+	var one T
+	all := unsafe.Slice((*T)(unsafe.Pointer(&page[0])), len(page)/int(unsafe.Sizeof(one)))
+	if end {
+		return all[len(all)-n:]
+	}
+	return all[:n]
+}
+
+// A load outside a slice leaves no trace in the result if its lanes are dropped, but here it faults.
+func TestKernelsStayInsideTheirSlices(t *testing.T) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	in, out := fencedPage(t), fencedPage(t)
+	for _, end := range []bool{false, true} {
+		for n := 1; n <= 70; n++ {
+			src, dst := atFence[complex64](in, n, end), atFence[complex64](out, n, end)
+			Magnitude(atFence[float32](out, n, end), src)
+			measure(atFence[float32](in, n, end))
+			Mix(dst, src, 1, 2)
+			dotConj(src, dst)
+			correlate(dst, atFence[complex64](in, n+5, end), []tap{{0, 1}, {5, 1}})
+			for factor := 1; factor <= 6; factor++ {
+				for taps := 1; taps <= 9; taps++ {
+					d := newDecimator(make([]float32, taps), factor)
+					d.run(dst, atFence[complex64](in, (n-1)*factor+taps, end))
+				}
+			}
+			FromInt16(dst, atFence[byte](in, 4*n, end))
+			FromInt8(dst, atFence[byte](in, 2*n, end))
+			FromUint8(dst, atFence[byte](in, 2*n, end))
+			FromFloat32(dst, atFence[byte](in, 8*n, end))
+		}
+	}
+}

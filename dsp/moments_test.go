@@ -1,0 +1,54 @@
+package dsp
+
+import (
+	"math"
+	"strconv"
+	"testing"
+)
+
+func TestMeasureOfKnownValues(t *testing.T) {
+	if got, want := measurePortable([]float32{1, -2, 4, 3}), (moments{6, 30, -2, 4}); got != want {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestMeasureMatchesPortable(t *testing.T) {
+	for _, n := range kernelLengths() {
+		if n == 0 {
+			continue
+		}
+		// Values of one sign show a zero that leaks from a masked lane into least or most.
+		for _, bias := range []float32{0, 2, -2} {
+			x := kernelReals(n, 1)
+			for i := range x {
+				x[i] += bias
+			}
+			got, want := measure(x), measurePortable(x)
+			near := func(a, b float32) bool { return math.Abs(float64(a-b)) < 2e-5*float64(n) }
+			if !near(got.sum, want.sum) || !near(got.squares, want.squares) || got.least != want.least || got.most != want.most {
+				t.Fatalf("length %d: got %v, want %v", n, got, want)
+			}
+		}
+	}
+}
+
+func TestMeasureSeesEveryPlaceOnce(t *testing.T) {
+	for n := 2; n <= 50; n++ {
+		for at := range n {
+			x := make([]float32, n)
+			x[at], x[(at+1)%n] = 3, -2
+			if got, want := measure(x), (moments{1, 13, -2, 3}); got != want {
+				t.Fatalf("place %d of %d: got %v, want %v", at, n, got, want)
+			}
+		}
+	}
+}
+
+func BenchmarkMeasure(b *testing.B) {
+	for _, n := range []int{16, 60, 256} {
+		x := kernelReals(n, 1)
+		var m moments
+		benchmarkKernel(b, strconv.Itoa(n), 4*n, func() { m = measurePortable(x) }, func() { m = measure(x) })
+		_ = m
+	}
+}
