@@ -64,8 +64,7 @@ func loadMetadata(name string) (*metadata, error) {
 	return nil, inFile(name, err)
 }
 
-// inFile names the other file of a pair in an error. It does not wrap the error of package os, so
-// that the name survives withoutPath.
+// inFile names the other file of a pair in an error.
 func inFile(name string, err error) error {
 	return fmt.Errorf("%s: %w", printable(filepath.Base(name)), withoutPath(err))
 }

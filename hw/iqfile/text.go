@@ -26,7 +26,8 @@ const (
 )
 
 // counterHeading matches the headings of a table whose first column counts time or samples.
-var counterHeading = regexp.MustCompile(`(?i)^"?(?:time\w*|t|index|n|seconds?|samples?)?"?(?: ?[(\[].*[)\]]"?)?[,;\t]|^(?:time|t) `)
+var counterHeading = regexp.MustCompile(
+	`(?i)^"?(?:time\w*|t|index|n|seconds?|samples?)?(?: ?[(\[].*[)\]])?"?[,;\t] ?"?\pL|^(?:time|t) +\pL`)
 
 // textDecoder turns lines into samples.
 type textDecoder struct {
@@ -54,11 +55,8 @@ func (r *Reader) openText(pm3 bool) error {
 		if err != nil || headings > maxHeadingLines {
 			return cause(err, errors.New("no line of one or two numbers begins it; if it is not text, give --format"))
 		}
-		if _, t.columns = parseLine(line); t.columns == 0 {
-			t.counter = 0
-			if counterHeading.Match(line) {
-				t.counter = 1
-			}
+		if _, t.columns = parseLine(line); t.columns == 0 && counterHeading.Match(line) {
+			t.counter = 1
 		}
 	}
 	t.counter = min(t.counter, t.columns-1)
