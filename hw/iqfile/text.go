@@ -29,6 +29,12 @@ const (
 var counterHeading = regexp.MustCompile(
 	`(?i)^"?(?:time\w*|t|index|n|seconds?|samples?)?(?: ?[(\[].*[)\]])?"?[,;\t] ?"?\pL|^(?:time|t) +\pL`)
 
+// swappedHeading matches headings that put Q before I.
+var swappedHeading = regexp.MustCompile(`(?i)\b(?:q|im|imag\w*)"?[,;\t ]+"?(?:i|re|real)"?\s*$`)
+
+// numberCell matches a line with a cell that is a number, which may be a damaged sample.
+var numberCell = regexp.MustCompile(`(?:^|[,;\t]) *[-+]?\d[\d.]* *(?:[,;\t]|$)`)
+
 // textDecoder turns lines into samples.
 type textDecoder struct {
 	lines   *bufio.Scanner
@@ -37,6 +43,7 @@ type textDecoder struct {
 	scale   float64
 	counter int // 1 if the first column holds no samples
 	columns int
+	swapped bool // Q comes before I
 	held    bool // the current line has been checked but not yet given out
 }
 
@@ -50,14 +57,25 @@ func (r *Reader) openText(pm3 bool) error {
 	t := &textDecoder{lines: bufio.NewScanner(asUTF8(r.in)), scale: 1, held: true}
 	t.lines.Buffer(nil, maxLineBytes)
 	t.lines.Split(t.splitLine)
-	for headings := 0; t.columns == 0; headings++ {
+	doubtful := 0 // the last heading's line, if it resembles a sample
+	for headings := 0; ; headings++ {
 		line, err := t.next()
 		if err != nil || headings > maxHeadingLines {
-			return cause(err, errors.New("no line of one or two numbers begins it; if it is not text, give --format"))
+			return cause(err, errors.New("no line of one or two numbers begins it; drop any other columns or, if it is not text, give --format"))
 		}
-		if _, t.columns = parseLine(line); t.columns == 0 && counterHeading.Match(line) {
+		if _, t.columns = parseLine(line); t.columns > 0 {
+			break
+		}
+		if counterHeading.Match(line) {
 			t.counter = 1
 		}
+		t.swapped, doubtful = t.swapped || swappedHeading.Match(line), 0
+		if numberCell.Match(line) {
+			doubtful = t.line
+		}
+	}
+	if doubtful > 0 {
+		r.warn(fmt.Sprintf("line %d is not all numbers, and was taken for a heading", doubtful))
 	}
 	t.counter = min(t.counter, t.columns-1)
 	numbers := t.columns - t.counter
@@ -88,7 +106,11 @@ func (r *Reader) readText(buf []complex64) (int, error) {
 		values, columns := parseLine(line)
 		switch {
 		case columns == t.columns:
-			buf[i] = complex(finite(values[t.counter]*t.scale), finite(values[t.counter+1]*t.scale))
+			re, im := finite(values[t.counter]*t.scale), finite(values[t.counter+1]*t.scale)
+			if t.swapped && !r.datatype.real {
+				re, im = im, re
+			}
+			buf[i] = complex(re, im)
 		case t.cut:
 			r.warn(fmt.Sprintf("it ends in mid-sample, at line %d", t.line))
 			return i, io.EOF

@@ -47,6 +47,7 @@ func TestTextColumns(t *testing.T) {
 	for text, want := range map[string][]complex64{
 		"0.5,-2\n3e2,0\n":                       iq,
 		"I, Q\r\n0.5, -2\r\n300, NaN\r\n":       iq,
+		"Q,I\n-2,0.5\n0,300\n":                  iq,
 		"0.5 -2\n300  0\n":                      iq,
 		"I;Q\n0,5;-2\n300;0,0\n;\n":             iq,
 		"0,5\t-2\n300\t1e99\n":                  iq,
@@ -60,6 +61,11 @@ func TestTextColumns(t *testing.T) {
 			expect(t, mustOpen(t, files{"a.csv": text}.create(t, "a.csv"), Options{SampleRate: 1e6}), want, 0, "")
 		})
 	}
+}
+
+func TestDamagedFirstSampleGivesAWarning(t *testing.T) {
+	r := mustPipe(t, []byte("I,Q\nn/a,0.25\n1,2\n"), Options{Format: "text", SampleRate: 1e6})
+	expect(t, r, []complex64{1 + 2i}, 0, "line 2 is not all numbers")
 }
 
 func TestTextErrors(t *testing.T) {
