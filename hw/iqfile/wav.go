@@ -128,7 +128,7 @@ func (r *Reader) beginWAVData(length int64) {
 		_ = r.endOfPromise() // if no samples follow, r.left stays too small for one
 	}
 	// A writer that cannot seek back to the header states about 2 GiB, the most that it dares.
-	if r.in.total == 0 && length >= math.MaxInt32-1<<12 && length <= math.MaxInt32+1 {
+	if r.in.total == 0 && length >= math.MaxInt32-1<<13 && length <= math.MaxInt32+1 {
 		r.left, r.wav = unbounded, nil
 	}
 }

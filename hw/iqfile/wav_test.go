@@ -85,7 +85,10 @@ func TestWAVChunksAndLengths(t *testing.T) {
 			expect(t, mustPipe(t, c.raw, Options{}), want, precision(ci16), c.warning)
 		})
 	}
-	expect(t, mustPipe(t, wavFile("RIFF", layout, stating(0x7FFFF000)), Options{}), want, precision(ci16), "")
+	// SoX states the first in a pipe, rounded down to whole samples.
+	for _, length := range []int{0x7FFFF000, 0x7FFFEFFC, math.MaxInt32} {
+		expect(t, mustPipe(t, wavFile("RIFF", layout, stating(length)), Options{}), want, precision(ci16), "")
+	}
 }
 
 func TestWAVFrequencyAndOverrides(t *testing.T) {
