@@ -1,0 +1,151 @@
+package dsp
+
+import "slices"
+
+// Source gives the samples from one time up to another, waiting for them if it must. They need
+// stay valid only until the next call.
+type Source interface {
+	Receive(from, to int64) ([]complex64, error)
+}
+
+// Baseband is a stretch of signal with its carrier removed, decimated and summed. From running
+// sums the mean over any interval takes two look-ups, so a filter can be matched to any clock
+// without resampling. Samples are drawn from the source only as they are needed, which keeps the
+// work that remains after a reply's last sample small.
+//
+// Its methods take times in samples of the source, where sample n covers the time from n to n+1.
+type Baseband struct {
+	factor int
+	filter decimator
+
+	source        Source
+	origin, limit int64
+	step          float64
+	dcOffset      complex64
+	err           error
+
+	level   complex128  // taken from every sample, to keep the sums small
+	running complex128  // the last of sums, unrounded
+	sums    []complex64 // sums[i] is the sum of the first i decimated samples
+
+	mixed, decimated []complex64
+}
+
+// basebandBlock is how many source samples are converted at a time, so as to stay in the cache.
+const basebandBlock = 2048
+
+// NewBaseband returns a Baseband that averages each factor samples into one. It allocates again
+// only for a stretch of more than span samples.
+func NewBaseband(factor, span int) *Baseband {
+	taps := make([]float32, factor)
+	for i := range taps {
+		taps[i] = 1 / float32(factor)
+	}
+	outputs := basebandBlock/factor + 1
+	return &Baseband{
+		factor:    factor,
+		filter:    newDecimator(taps, factor),
+		sums:      make([]complex64, 1, span/factor+2),
+		mixed:     make([]complex64, outputs*factor),
+		decimated: make([]complex64, outputs),
+	}
+}
+
+// Start begins a new stretch at origin. Nothing at or after limit is drawn.
+func (b *Baseband) Start(source Source, origin, limit int64, carrier *Carrier) {
+	b.source, b.origin, b.limit = source, origin, limit
+	b.step, b.dcOffset = carrier.step, carrier.dcOffset()
+	b.sums, b.running, b.err = b.sums[:1], 0, nil
+}
+
+// Err is the error of the source that ended this stretch, if any.
+func (b *Baseband) Err() error { return b.err }
+
+// Draw fetches the samples up to time t, or as many as there are, and reports whether it got all.
+func (b *Baseband) Draw(t float64) bool { return b.reach(b.inner(t)) }
+
+// Roughness is the variance of the signal's mean over a chip, between two times, and the number
+// of chips that it rests on. It comes from the steps between neighbouring chips, so a slow
+// wander of the carrier does not count.
+func (b *Baseband) Roughness(from, to, chip float64) (variance float64, chips int) {
+	b.Draw(to)
+	t, h := max(b.inner(from), 0), chip/float64(b.factor)
+	chips = int((min(b.inner(to), b.end()) - t) / h)
+	if chips < 2 {
+		return 0, 0
+	}
+	edge := b.at(t + h)
+	last := edge - b.at(t)
+	for i := 2; i <= chips; i++ {
+		next := b.at(t + float64(i)*h)
+		variance += power128(next - edge - last)
+		edge, last = next, next-edge
+	}
+	return variance / (2 * h * h * float64(chips-1)), chips
+}
+
+// inner converts a time of the source to one in decimated samples from the origin.
+func (b *Baseband) inner(t float64) float64 { return (t - float64(b.origin)) / float64(b.factor) }
+
+func (b *Baseband) outer(t float64) float64 { return t*float64(b.factor) + float64(b.origin) }
+
+// end is the inner time up to which at may be called, with a margin for rounding.
+func (b *Baseband) end() float64 { return float64(len(b.sums)) - 1.001 }
+
+// at is the integral of the signal from the origin up to inner time t.
+func (b *Baseband) at(t float64) complex128 {
+	i := int(t)
+	low, high := complex128(b.sums[i]), complex128(b.sums[i+1])
+	return low + scale(high-low, t-float64(i))
+}
+
+// reach makes inner times up to t available.
+func (b *Baseband) reach(t float64) bool {
+	if t <= b.end() {
+		return true
+	}
+	want := int(min(t+1.002, float64((b.limit-b.origin)/int64(b.factor))))
+	for have := len(b.sums) - 1; have < want && b.err == nil; have = len(b.sums) - 1 {
+		b.extend(have, min(want-have, len(b.decimated)))
+	}
+	return t <= b.end()
+}
+
+// extend adds n decimated samples to the have that are there.
+func (b *Baseband) extend(have, n int) {
+	first := have * b.factor
+	from := b.origin + int64(first)
+	var raw []complex64
+	if raw, b.err = b.source.Receive(from, from+int64(n*b.factor)); b.err != nil {
+		return
+	}
+	mixed := b.mixed[:len(raw)]
+	if b.dcOffset != 0 {
+		for i, v := range raw {
+			mixed[i] = v - b.dcOffset
+		}
+		raw = mixed
+	}
+	Mix(mixed, raw, -b.step*float64(first), -b.step)
+	decimated := mixed
+	if b.factor > 1 {
+		decimated = b.decimated[:n]
+		b.filter.run(decimated, mixed)
+	}
+	if have == 0 {
+		head := decimated[:min(n, 32)]
+		b.level = scale(total(head), 1/float64(len(head)))
+	}
+	b.sums = slices.Grow(b.sums, n)[:have+1+n]
+	running, level, sums := b.running, b.level, b.sums[have+1:]
+	for i, v := range decimated {
+		running += complex128(v) - level
+		sums[i] = complex64(running)
+	}
+	b.running = running
+}
+
+func scale(v complex128, by float64) complex128 { return complex(real(v)*by, imag(v)*by) }
+
+// along is the real part of a × conj(b).
+func along(a, b complex128) float64 { return real(a)*real(b) + imag(a)*imag(b) }

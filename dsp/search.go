@@ -1,0 +1,209 @@
+package dsp
+
+import (
+	"math"
+	"slices"
+)
+
+// Search finds a known pattern of two-level chips in a Baseband, jointly over its start and its
+// clock, at any amplitude and phase. The pattern's mean is removed, so what is left of the
+// carrier does not count.
+type Search struct {
+	chips  []int8
+	clocks []clock
+	spread float64 // of the true chip length about the nearest clock's, as a fraction
+
+	sums    []complex64
+	surface []float32 // the correlation's magnitude: for each clock, a row over the starts
+	found   []Lock
+	peaks   []peak
+}
+
+// clock is the pattern at one chip length, as taps on the running sums.
+type clock struct {
+	chip float64 // in decimated samples
+	taps []tap
+
+	first int       // of the last search: the start that row[0] stands for,
+	row   []float32 // the correlation,
+	best  float32   // and its greatest value
+}
+
+type peak struct {
+	start, chip float64
+	height      float32
+}
+
+// Window is where a search looks. The pattern starts Lead chips after a time between From and To,
+// and those chips may be longer or shorter than the pattern's by the fraction Wander.
+type Window struct {
+	From, To     float64
+	Lead, Wander float64
+}
+
+const (
+	// clockStep is how many chips the pattern's length grows from one clock to the next, so that
+	// its two ends are at most a quarter of this from the truth.
+	clockStep = 0.6
+	// A peak is a candidate if it has this share of the highest one's height.
+	rivalHeight = 0.8
+	maxRivals   = 4
+	// leastContrast is the energy that the pattern must explain, over the variance of what it
+	// leaves in one chip. Noise gets there in about one search in a hundred.
+	leastContrast = 14
+)
+
+// NewSearch returns a search in b for chips, each +1 or −1 and from shortest to longest samples.
+func NewSearch(b *Baseband, chips []int8, shortest, longest float64) *Search {
+	ratio := 1 + clockStep/float64(len(chips))
+	steps := max(int(math.Ceil(math.Log(longest/shortest)/math.Log(ratio))), 1)
+	ratio = math.Pow(longest/shortest, 1/float64(steps))
+	s := &Search{
+		chips: chips, spread: (ratio - 1) / 2, clocks: make([]clock, steps),
+		found: make([]Lock, 0, maxRivals), peaks: make([]peak, 0, maxRivals+1),
+	}
+	for i := range s.clocks {
+		chip := shortest * math.Pow(ratio, float64(i)+0.5) / float64(b.factor)
+		s.clocks[i] = clock{chip: chip, taps: patternTaps(chips, chip)}
+	}
+	return s
+}
+
+// patternTaps returns the filter matched to chips, scaled to pass white noise at unit gain. On
+// running sums it has a tap only where the level changes.
+func patternTaps(chips []int8, chip float64) []tap {
+	mean, energy := patternMoments(chips)
+	gain := 1 / math.Sqrt(energy*chip)
+	var taps []tap
+	add := func(offset int32, weight float64) {
+		if last := len(taps) - 1; last >= 0 && taps[last].offset == offset {
+			taps[last].weight += float32(weight)
+		} else {
+			taps = append(taps, tap{offset, float32(weight)})
+		}
+	}
+	var before float64
+	for i := range len(chips) + 1 {
+		var after float64
+		if i < len(chips) {
+			after = float64(chips[i]) - mean
+		}
+		if weight := (before - after) * gain; weight != 0 {
+			whole, part := math.Modf(float64(i) * chip)
+			add(int32(whole), weight*(1-part))
+			add(int32(whole)+1, weight*part)
+		}
+		before = after
+	}
+	return taps
+}
+
+// patternMoments returns the mean of chips, and their energy about it.
+func patternMoments(chips []int8) (mean, energy float64) {
+	for _, c := range chips {
+		mean += float64(c)
+	}
+	mean /= float64(len(chips))
+	return mean, float64(len(chips)) * (1 - mean*mean)
+}
+
+// Find returns a lock at the start of each likely place of the pattern, the likeliest first, and
+// none if there is only noise. They are valid until the next call.
+func (s *Search) Find(b *Baseband, w Window) []Lock {
+	s.found, s.peaks, s.surface = s.found[:0], s.peaks[:0], s.surface[:0]
+	var highest float32
+	for i := len(s.clocks) - 1; i >= 0; i-- { // the slowest draws all the samples at once
+		highest = max(highest, s.scan(b, w, &s.clocks[i]))
+	}
+	if !(highest > 0) {
+		return nil
+	}
+	for i := range s.clocks {
+		if c := &s.clocks[i]; c.best >= rivalHeight*highest {
+			s.collect(c, rivalHeight*highest)
+		}
+	}
+	for _, p := range s.peaks {
+		if lock, contrast := s.lockAt(b, p); contrast >= leastContrast {
+			s.found = append(s.found, lock)
+		}
+	}
+	return s.found
+}
+
+// scan correlates one clock with every start that the window allows.
+func (s *Search) scan(b *Baseband, w Window, c *clock) float32 {
+	c.first = max(int(b.inner(w.From)+w.Lead*c.chip*(1-w.Wander)), int(c.chip)+2)
+	last := int(b.inner(w.To)+w.Lead*c.chip*(1+w.Wander)) + 1
+	length := int(c.taps[len(c.taps)-1].offset)
+	b.reach(float64(last + length))
+	n := min(last, len(b.sums)-2-length) - c.first + 1
+	if c.best = 0; n <= 0 {
+		return 0
+	}
+	s.sums = slices.Grow(s.sums[:0], n)[:n]
+	used := len(s.surface)
+	s.surface = slices.Grow(s.surface, n)[:used+n]
+	c.row = s.surface[used:]
+	correlate(s.sums, b.sums[c.first:], c.taps)
+	Magnitude(c.row, s.sums)
+	c.best = measure(c.row).most
+	return c.best
+}
+
+// collect offers each local maximum of a clock's row that reaches floor.
+func (s *Search) collect(c *clock, floor float32) {
+	for i, height := range c.row {
+		if height < floor {
+			continue
+		}
+		left, right := c.row[max(i-1, 0)], c.row[min(i+1, len(c.row)-1)]
+		if left > height || right > height {
+			continue
+		}
+		start := float64(c.first + i)
+		if bend := 2*height - left - right; bend > 0 {
+			start += float64((right - left) / (2 * bend))
+		}
+		s.offer(peak{start, c.chip, height})
+	}
+}
+
+// offer keeps the highest peaks in order, and only the highest of those that describe one timing.
+func (s *Search) offer(p peak) {
+	n := float64(len(s.chips))
+	same := func(q peak) bool {
+		early := p.start - q.start
+		return math.Abs(early) < 0.7*p.chip && math.Abs(early+n*(p.chip-q.chip)) < 0.7*p.chip
+	}
+	at := 0
+	for ; at < len(s.peaks) && s.peaks[at].height >= p.height; at++ {
+		if same(s.peaks[at]) {
+			return
+		}
+	}
+	s.peaks = slices.Insert(slices.DeleteFunc(s.peaks, same), at, p)
+	s.peaks = s.peaks[:min(len(s.peaks), maxRivals)]
+}
+
+// lockAt fits the level and the swing of the pattern at p by least squares.
+func (s *Search) lockAt(b *Baseband, p peak) (lock Lock, contrast float64) {
+	n := float64(len(s.chips))
+	mean, energy := patternMoments(s.chips)
+	var sum, matched complex128
+	var squares float64
+	edge := b.at(p.start)
+	for i, c := range s.chips {
+		next := b.at(min(p.start+float64(i+1)*p.chip, b.end()))
+		v := scale(next-edge, 1/p.chip)
+		sum += v
+		matched += scale(v, float64(c)-mean)
+		squares += power128(v)
+		edge = next
+	}
+	swing := scale(matched, 1/energy)
+	explained := power128(swing) * energy
+	variance := max(squares-power128(sum)/n-explained, explained*1e-9) / (n - 2)
+	level := scale(sum, 1/n) - scale(swing, mean)
+	return newLock(b, p.start, p.chip, s.spread, len(s.chips), level, swing, variance), explained / variance
+}

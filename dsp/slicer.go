@@ -1,0 +1,126 @@
+package dsp
+
+// Dip is a stretch in which a carrier's envelope is low, between its half-way crossings.
+type Dip struct {
+	Fall, Rise float64
+	// Lost says that the carrier did not come back in time. Rise is then when it was given up.
+	Lost bool
+}
+
+// Slicer finds the dips in the envelope of a carrier of unknown and changing strength.
+//
+// It sums how far the envelope lies beyond the threshold, and declares an edge when that sum
+// exceeds what the measured noise could produce. The edge is dated to where the sum began. So it
+// smooths a noisy carrier as much as is needed and no more, without knowing the dips' width.
+type Slicer struct {
+	block   int
+	longest float64
+
+	level, variance float32 // of the envelope while it is high
+	steadySince     float64
+
+	low      bool
+	evidence float32
+	crossing float64 // where evidence began to grow
+	edge     float64 // the last edge declared
+	previous float32
+}
+
+const (
+	// sliceAt is the threshold as a share of the level: midway for a modulation depth of 90 %.
+	sliceAt = 0.55
+	// sliceOdds is the natural logarithm of the odds that an edge must have against noise.
+	sliceOdds = 15
+	// leastEvidence, in samples at the full level, is the hysteresis on a clean carrier.
+	leastEvidence = 0.1
+)
+
+// NewSlicer returns a slicer for dips of up to longest samples.
+func NewSlicer(longest float64) *Slicer {
+	return &Slicer{block: (int(longest/2)/16 + 1) * 16, longest: longest}
+}
+
+// Block is the number of samples that the slicer takes at a time. Fed in whole blocks, its
+// results do not depend on how the input is divided.
+func (s *Slicer) Block() int { return s.block }
+
+// SteadySince is when the carrier last appeared or changed its strength abruptly.
+func (s *Slicer) SteadySince() float64 { return s.steadySince }
+
+// Settled returns a time, no later than now, before which every dip has been reported.
+func (s *Slicer) Settled(now int64) float64 {
+	switch {
+	case s.low:
+		return s.edge
+	case s.evidence > 0:
+		return s.crossing
+	}
+	return float64(now - 1)
+}
+
+// Feed takes the envelope from time start on, and appends the dips that end in it.
+func (s *Slicer) Feed(dips []Dip, start int64, envelope []float32) []Dip {
+	for len(envelope) > 0 {
+		block := envelope[:min(s.block, len(envelope))]
+		m := measure(block)
+		mean := m.sum / float32(len(block))
+		variance := max(m.squares/float32(len(block))-mean*mean, 0)
+		now := float64(start)
+		if mean > 1.5*s.level {
+			s.restart(now, mean, variance)
+		}
+		edge := s.edge
+		if s.low || s.evidence > 0 || m.least < sliceAt*s.level {
+			dips = s.slice(dips, now, block)
+		}
+		now += float64(len(block))
+		switch {
+		case s.low && now-s.edge > s.longest:
+			dips = append(dips, Dip{Fall: s.edge, Rise: now, Lost: true})
+			s.restart(now, mean, variance)
+		case !s.low && s.edge == edge:
+			gain := float32(0.25)
+			if now-s.edge < 2*s.longest { // the skirts of dips pull the level down
+				gain /= 8
+			}
+			s.level += (mean - s.level) * gain
+			s.variance += (variance - s.variance) * gain
+		}
+		s.previous = block[len(block)-1]
+		start, envelope = start+int64(len(block)), envelope[len(block):]
+	}
+	return dips
+}
+
+func (s *Slicer) restart(now float64, level, variance float32) {
+	s.level, s.variance, s.steadySince = level, variance, now
+	s.low, s.evidence = false, 0
+}
+
+func (s *Slicer) slice(dips []Dip, start float64, block []float32) []Dip {
+	threshold := sliceAt * s.level
+	enough := max(leastEvidence*s.level, sliceOdds*s.variance/(2*(s.level-threshold)))
+	side := float32(1) // turns "beyond the threshold" into "positive"
+	if s.low {
+		side = -1
+	}
+	evidence, previous := s.evidence, s.previous
+	for i, v := range block {
+		beyond := side * (threshold - v)
+		if beyond > 0 || evidence > 0 {
+			if evidence == 0 {
+				back := beyond / max(side*(previous-v), beyond)
+				s.crossing = start + float64(i) + 0.5 - float64(back)
+			}
+			if evidence = max(evidence+beyond, 0); evidence > enough {
+				if s.low {
+					dips = append(dips, Dip{Fall: s.edge, Rise: s.crossing})
+				}
+				s.low, s.edge, side, evidence = !s.low, s.crossing, -side, 0
+			}
+		}
+		previous = v
+	}
+	s.evidence = evidence
+	return dips
+}
