@@ -18,7 +18,7 @@ type Air interface {
 	Transmit(at int64, iq []complex64)
 
 	// Receive waits for the samples from time from up to time to. They stay valid until the next
-	// call. Samples that the radio lost, or that are over a second old, read as zero.
+	// call. Samples that the radio lost read as zero, and so may those over 10 ms before Now.
 	Receive(from, to int64) ([]complex64, error)
 }
 

@@ -1,0 +1,72 @@
+package sim
+
+import (
+	"math"
+	"math/cmplx"
+	"math/rand/v2"
+)
+
+// channel is all that lies between the transmitter and the samples, but for the tags:
+//
+//	received = quantise(sent × (leakage + tags) × oscillator + noise + DC offset)
+type channel struct {
+	random  *rand.Rand
+	leakage complex64
+	sigma   float64 // of the noise in I, and in Q
+	offset  complex64
+	steps   float64 // of the converter, from 0 to full scale
+
+	oscillator complex128
+	turn       complex128 // by the carrier offset, each sample
+	walk       float64    // the deviation of the phase's random step, each sample
+}
+
+func newChannel(c Config) *channel {
+	random := rand.New(rand.NewPCG(c.Seed, 1))
+	ch := &channel{
+		random:     random,
+		leakage:    complex64(cmplx.Rect(math.Pow(10, c.LeakageDBFS/20), 2*math.Pi*random.Float64())),
+		sigma:      math.Sqrt(c.NoisePower() / 2),
+		offset:     c.DCOffset,
+		oscillator: 1,
+		turn:       cmplx.Rect(1, 2*math.Pi*c.CarrierOffsetHz/c.SampleRate),
+	}
+	if c.PhaseNoiseDBcHz != 0 {
+		// A random walk with steps of variance v has the density v × rate ÷ (2πf)² at an offset f.
+		const offsetHz = 10e3
+		ch.walk = 2 * math.Pi * offsetHz * math.Sqrt(math.Pow(10, c.PhaseNoiseDBcHz/10)/c.SampleRate)
+	}
+	if c.ADCBits > 0 {
+		ch.steps = float64(int(1) << (c.ADCBits - 1))
+	}
+	return ch
+}
+
+func (ch *channel) apply(out, sent, tags []complex64) {
+	oscillator := ch.oscillator
+	for i := range out {
+		oscillator *= ch.turn
+		if ch.walk > 0 {
+			angle := ch.walk * ch.random.NormFloat64()
+			oscillator *= complex(1-angle*angle/2, angle)
+		}
+		v := complex128(sent[i])*complex128(ch.leakage+tags[i])*oscillator + complex128(ch.offset)
+		re, im := real(v)+ch.sigma*ch.random.NormFloat64(), imag(v)+ch.sigma*ch.random.NormFloat64()
+		if ch.steps > 0 {
+			re, im = ch.quantise(re), ch.quantise(im)
+		}
+		out[i] = complex(float32(re), float32(im))
+	}
+	ch.oscillator = oscillator / complex(cmplx.Abs(oscillator), 0)
+}
+
+func (ch *channel) quantise(v float64) float64 {
+	v = math.RoundToEven(v * ch.steps)
+	switch {
+	case v < -ch.steps:
+		v = -ch.steps
+	case v >= ch.steps:
+		v = ch.steps - 1
+	}
+	return v / ch.steps
+}

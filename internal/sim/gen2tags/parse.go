@@ -1,0 +1,120 @@
+package gen2tags
+
+import "github.com/rfidd/rfidd/protocols"
+
+type commandName uint8
+
+// The commands of table 6.18, as far as annex B tells them apart outside the open and secured states.
+const (
+	invalid commandName = iota
+	query
+	queryRep
+	queryAdjust
+	ack
+	nak
+	selectTags
+	reqRN
+	memoryAccess // Read, Write, Kill, Lock, Access, BlockWrite, BlockErase and BlockPermalock
+)
+
+// command is a parsed command. Its times are in seconds.
+type command struct {
+	name                     commandName
+	start, end, rtcal, trcal float64
+
+	session int
+	rn      uint16
+
+	dr, m, trext, sel, target, q int // Query; target and the rest for Select too
+	upDn                         int // −1, 0 or 1
+
+	action, bank int
+	pointer      int
+	mask         protocols.Bits
+}
+
+// cursor reads fields one after another. Past the end it reads zeros, and says so.
+type cursor struct {
+	bits protocols.Bits
+	at   int
+}
+
+func (c *cursor) take(n int) int {
+	if c.at += n; c.at > c.bits.Len() {
+		return 0
+	}
+	return int(c.bits.Uint(c.at-n, n))
+}
+
+func (c *cursor) ebv() int {
+	v := 0
+	for more := 1; more == 1; {
+		more = c.take(1)
+		v = min(v<<7|c.take(7), 1<<23) // beyond any memory
+	}
+	return v
+}
+
+// parse reads a command. Only a Query may, and must, follow a preamble (6.3.1.2.8).
+func parse(bits protocols.Bits, preamble bool) command {
+	var c command
+	in := &cursor{bits: bits}
+	check := protocols.CRC{}
+	switch {
+	case in.take(1) == 0:
+		if in.take(1) == 0 {
+			c.name, c.session = queryRep, in.take(2)
+		} else {
+			c.name, c.rn = ack, uint16(in.take(16))
+		}
+	case in.take(1) == 0:
+		check = c.parseShortCode(in)
+	default:
+		switch code := in.take(6); {
+		case code == 0:
+			c.name = nak
+		case code == 1:
+			c.name, c.rn, check = reqRN, uint16(in.take(16)), crc16
+		case code <= 0b001001:
+			c.name, check, in.at = memoryAccess, crc16, bits.Len()-16
+		}
+	}
+	if in.at+check.Width != bits.Len() || preamble != (c.name == query) ||
+		check.Width > 0 && check.Verify(bits) != protocols.CRCGood {
+		return command{}
+	}
+	return c
+}
+
+// parseShortCode reads the commands that start with 10, and returns their CRC.
+func (c *command) parseShortCode(in *cursor) protocols.CRC {
+	switch in.take(2) {
+	case 0b00:
+		c.name = query
+		c.dr, c.m, c.trext, c.sel = in.take(1), in.take(2), in.take(1), in.take(2)
+		c.session, c.target, c.q = in.take(2), in.take(1), in.take(4)
+		return protocols.CRC5()
+	case 0b01:
+		c.name, c.session = queryAdjust, in.take(2)
+		switch in.take(3) {
+		case 0b110:
+			c.upDn = 1
+		case 0b011:
+			c.upDn = -1
+		case 0b000:
+		default:
+			c.name = invalid
+		}
+	case 0b10:
+		c.target, c.action, c.bank, c.pointer = in.take(3), in.take(3), in.take(2), in.ebv()
+		for range in.take(8) {
+			c.mask.Append(uint64(in.take(1)), 1)
+		}
+		truncate := in.take(1) == 1
+		if c.target <= flagSL && c.bank != 0 && (!truncate || c.target == flagSL && c.bank == epcBank) {
+			c.name = selectTags
+		}
+		return crc16
+	}
+	return protocols.CRC{}
+}

@@ -1,0 +1,233 @@
+package gen2tags
+
+import (
+	"math/rand/v2"
+
+	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/gen2"
+)
+
+type state uint8
+
+// The states of figure 6.19 that an inventory reaches. These tags have no access password, so
+// Req_RN leads to secured and never to open.
+const (
+	ready state = iota
+	arbitrate
+	reply
+	acknowledged
+	secured
+)
+
+const (
+	flagSL  = 4 // after the four inventoried flags, as in a Select's target
+	epcBank = 1
+
+	// Table 6.16 wants S1 to last from 0.5 to 5 s, and S2, S3 and SL over 2 s without power.
+	s1Seconds, unpoweredSeconds = 1.5, 2.5
+)
+
+// tag is one tag's logic. Times are in seconds.
+type tag struct {
+	state           state
+	slot            uint16
+	session, q      int
+	arrives, leaves float64
+	replyEnd        float64
+
+	rn    uint16  // the last RN16, or the handle
+	flags [5]bool // true for B, and for an asserted SL
+	s1Set float64
+	link  link
+
+	epcBank protocols.Bits // StoredCRC, StoredPC, EPC
+	out     protocols.Bits
+	random  *rand.Rand
+	antenna
+}
+
+// link is what the round's Query asked for.
+type link struct {
+	dr       gen2.DivideRatio
+	encoding gen2.Encoding
+	pilot    bool
+	rtcal    float64
+	period   float64 // Tpri
+}
+
+func newTag(epc []byte, random *rand.Rand) *tag {
+	var body protocols.Bits
+	body.Append(uint64(len(epc)/2), 5)
+	body.Append(0, 11)
+	for _, b := range epc {
+		body.Append(uint64(b), 8)
+	}
+	t := &tag{random: random}
+	t.epcBank.Append(uint64(crc16.Sum(body, body.Len())), 16)
+	t.epcBank.AppendRange(body, 0, body.Len())
+	return t
+}
+
+// powerUp applies table 6.16 after a gap in the carrier.
+func (t *tag) powerUp(offSeconds float64) {
+	t.state, t.flags[0] = ready, false
+	if offSeconds > unpoweredSeconds {
+		t.flags[2], t.flags[3], t.flags[flagSL] = false, false, false
+	}
+}
+
+// receive acts on a command and returns the reply, which is empty if there is none.
+func (t *tag) receive(c *command) protocols.Bits {
+	if c.start < t.arrives || c.end > t.leaves {
+		t.state = ready
+		return protocols.Bits{}
+	}
+	if t.state > arbitrate {
+		// Table 6.13: a tag need not hear a command before T2, and may give up at its end.
+		switch t2 := (c.start - t.replyEnd) / t.link.period; {
+		case t2 < 3:
+			return protocols.Bits{}
+		case t2 > 20 && t.state != secured:
+			t.state = arbitrate
+		}
+	}
+	t.out.Reset()
+	t.transition(c)
+	return t.out
+}
+
+// transition is tables B.1 to B.4 and B.6, arranged by command.
+func (t *tag) transition(c *command) {
+	switch c.name {
+	case query:
+		t.startRound(c)
+	case selectTags:
+		t.expireS1(c.end)
+		t.applySelect(c)
+		t.state = ready
+	case queryRep, queryAdjust:
+		if t.state != ready && c.session == t.session {
+			t.nextSlot(c)
+		}
+	case ack:
+		if t.state > arbitrate {
+			t.acknowledge(c.rn)
+		}
+	case nak:
+		t.state = min(t.state, arbitrate)
+	case reqRN:
+		t.requestNumber(c.rn)
+	case memoryAccess:
+		if t.state != secured { // where it is ignored, as a command that this tag does not support
+			t.state = min(t.state, arbitrate)
+		}
+	case invalid:
+	}
+}
+
+func (t *tag) startRound(c *command) {
+	if t.state >= acknowledged && c.session == t.session {
+		t.setFlag(t.session, !t.flags[t.session], c.end)
+	}
+	t.expireS1(c.end)
+	dr := gen2.DivideRatio(c.dr)
+	t.session, t.q = c.session, c.q
+	t.link = link{dr, gen2.Encoding(c.m), c.trext == 1, c.rtcal, c.trcal / dr.Value()}
+	if t.flags[c.session] != (c.target == 1) || c.sel >= 0b10 && t.flags[flagSL] != (c.sel == 0b11) {
+		t.state = ready
+		return
+	}
+	t.drawSlot()
+}
+
+func (t *tag) nextSlot(c *command) {
+	switch {
+	case t.state >= acknowledged:
+		t.setFlag(t.session, !t.flags[t.session], c.end)
+		t.state = ready
+	case c.name == queryAdjust:
+		t.q = max(0, min(15, t.q+c.upDn))
+		t.drawSlot()
+	case t.state == reply:
+		t.state = arbitrate
+	default:
+		t.enterSlot((t.slot - 1) & 0x7FFF)
+	}
+}
+
+func (t *tag) drawSlot() { t.enterSlot(uint16(t.random.Uint32() & (1<<t.q - 1))) }
+
+func (t *tag) enterSlot(slot uint16) {
+	if t.slot, t.state = slot, arbitrate; slot == 0 {
+		t.state, t.rn = reply, uint16(t.random.Uint32())
+		t.out.Append(uint64(t.rn), 16)
+	}
+}
+
+func (t *tag) acknowledge(rn uint16) {
+	if rn != t.rn {
+		t.state = arbitrate
+		return
+	}
+	t.state = max(t.state, acknowledged)
+	t.out.AppendRange(t.epcBank, 16, t.epcBank.Len()-16)
+	t.out.AppendRange(t.epcBank, 0, 16)
+}
+
+func (t *tag) requestNumber(rn uint16) {
+	if t.state < acknowledged {
+		t.state = min(t.state, arbitrate)
+		return
+	}
+	if rn != t.rn {
+		return
+	}
+	number := uint16(t.random.Uint32())
+	if t.state == acknowledged {
+		t.state, t.rn = secured, number
+	}
+	t.out.Append(uint64(number), 16)
+	crc16.Seal(&t.out)
+}
+
+func (t *tag) setFlag(flag int, value bool, now float64) {
+	if t.flags[flag] = value; flag == 1 {
+		t.s1Set = now
+	}
+}
+
+// expireS1 is called only between rounds, since S1 may not revert within one (6.3.2.2).
+func (t *tag) expireS1(now float64) {
+	if now-t.s1Set > s1Seconds {
+		t.flags[1] = false
+	}
+}
+
+// selectActions is table 6.20, for a matching tag and then for any other: a asserts SL or sets
+// the inventoried flag to A, b does the opposite, n negates.
+var selectActions = [8]string{"ab", "a-", "-b", "n-", "ba", "b-", "-a", "-n"}
+
+func (t *tag) applySelect(c *command) {
+	action := selectActions[c.action][1]
+	if t.matches(c) {
+		action = selectActions[c.action][0]
+	}
+	switch action {
+	case 'a', 'b':
+		t.setFlag(c.target, (action == 'a') == (c.target == flagSL), c.end)
+	case 'n':
+		t.setFlag(c.target, !t.flags[c.target], c.end)
+	}
+}
+
+func (t *tag) matches(c *command) bool {
+	if c.bank != epcBank || c.pointer+max(c.mask.Len(), 1) > t.epcBank.Len() {
+		return false
+	}
+	for i := range c.mask.Len() {
+		if c.mask.Bit(i) != t.epcBank.Bit(c.pointer+i) {
+			return false
+		}
+	}
+	return true
+}

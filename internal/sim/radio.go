@@ -1,0 +1,163 @@
+// Package sim is a simulated radio: IQ in, IQ out. Its tags see only the envelope of what is
+// transmitted, and answer only by changing what is reflected.
+package sim
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/hw"
+)
+
+// Population is all the tags of one protocol.
+type Population interface {
+	// Respond takes the envelope at the tags from time start on, which continues that of the last
+	// call, and adds to gain what they reflect of each of those samples.
+	Respond(start int64, envelope []float32, gain []complex64)
+}
+
+// Config describes the radio and its channel.
+type Config struct {
+	SampleRate  float64
+	FrequencyHz float64
+	Seed        uint64
+	Realtime    bool          // keep pace with the wall clock, and do not run ahead
+	Latency     time.Duration // from a sample's being written to its being read
+	DropRate    float64       // received blocks lost in a second, on average
+
+	CarrierOffsetHz float64 // of the transmitter from the receiver
+	LeakageDBFS     float64 // a full carrier, as it reaches the receiver directly
+	NoiseDBFS       float64 // the variance of one sample
+	PhaseNoiseDBcHz float64 // at 10 kHz from the carrier, falling 20 dB a decade; 0 for none
+	DCOffset        complex64
+	ADCBits         int // 0 for no quantisation and no clipping
+}
+
+// NoisePower is the variance of one sample's thermal noise.
+func (c Config) NoisePower() float64 { return math.Pow(10, c.NoiseDBFS/10) }
+
+// Radio is a full-duplex hw.Radio whose time moves only as it is read.
+type Radio struct {
+	config      Config
+	populations []Population
+	channel     *channel
+	drops       *rand.Rand
+
+	now      int64 // the next sample to be read
+	delay    int64
+	nextDrop int64
+	began    time.Time
+
+	queue      []complex64 // written and not yet on the air: a ring, indexed by time of arrival
+	sent, gain []complex64
+	envelope   []float32
+}
+
+const (
+	maxBlock = 2048
+	// maxAheadSeconds is how far ahead of the clock samples may be written.
+	maxAheadSeconds = 0.01
+	dropSeconds     = 500e-6
+)
+
+// New returns a radio with the given tags in its field.
+func New(c Config, populations ...Population) *Radio {
+	r := &Radio{
+		config: c, populations: populations,
+		channel: newChannel(c), drops: rand.New(rand.NewPCG(c.Seed, 2)),
+		delay: int64(math.Round(c.Latency.Seconds() * c.SampleRate)),
+		sent:  make([]complex64, maxBlock), gain: make([]complex64, maxBlock), envelope: make([]float32, maxBlock),
+	}
+	r.queue = make([]complex64, r.delay+int64(maxAheadSeconds*c.SampleRate)+8*maxBlock)
+	r.scheduleDrop()
+	return r
+}
+
+// Info describes the radio.
+func (r *Radio) Info() hw.Info {
+	return hw.Info{SampleRate: r.config.SampleRate, FrequencyHz: r.config.FrequencyHz, Transmits: true, Live: r.config.Realtime}
+}
+
+// Write queues samples. As on a real radio, those whose time has passed are not sent, nor those
+// beyond its buffer.
+func (r *Radio) Write(start int64, iq []complex64) error {
+	size := int64(len(r.queue))
+	if late := r.now - start; late > 0 {
+		start, iq = r.now, iq[min(late, int64(len(iq))):]
+	}
+	iq = iq[:max(0, min(int64(len(iq)), r.now+size-start-r.delay))]
+	n := copy(r.queue[(start+r.delay)%size:], iq)
+	copy(r.queue, iq[n:])
+	return nil
+}
+
+// Read moves time on and returns what was received.
+func (r *Radio) Read(buf []complex64) (hw.Block, error) {
+	buf = buf[:min(len(buf), maxBlock)]
+	start, lostUntil := r.now, r.nextDrop+int64(dropSeconds*r.config.SampleRate)
+	lost := start >= r.nextDrop
+	if lost {
+		buf = buf[:min(int64(len(buf)), lostUntil-start)]
+	} else {
+		buf = buf[:min(int64(len(buf)), r.nextDrop-start)]
+	}
+	r.simulate(buf)
+	r.keepPace()
+	if !lost {
+		return hw.Block{Start: start, Len: len(buf)}, nil
+	}
+	if r.now == lostUntil {
+		r.scheduleDrop()
+	}
+	return hw.Block{Start: r.now}, nil
+}
+
+func (r *Radio) simulate(out []complex64) {
+	n := len(out)
+	sent, gain, envelope := r.sent[:n], r.gain[:n], r.envelope[:n]
+	first := r.queue[r.now%int64(len(r.queue)):]
+	copied := copy(sent, first)
+	clear(first[:copied])
+	clear(r.queue[:copy(sent[copied:], r.queue)])
+
+	dsp.Magnitude(envelope, sent)
+	clear(gain)
+	for _, p := range r.populations {
+		p.Respond(r.now, envelope, gain)
+	}
+	r.channel.apply(out, sent, gain)
+	r.now += int64(n)
+}
+
+func (r *Radio) scheduleDrop() {
+	r.nextDrop = math.MaxInt64 / 2
+	if r.config.DropRate > 0 {
+		r.nextDrop = r.now + 1 + int64(min(r.drops.ExpFloat64()/r.config.DropRate, 1e6)*r.config.SampleRate)
+	}
+}
+
+// keepPace sleeps while the sample clock is ahead of the wall clock. A host that falls behind
+// only runs late: results never depend on its speed.
+func (r *Radio) keepPace() {
+	if !r.config.Realtime {
+		return
+	}
+	if r.began.IsZero() {
+		r.began = time.Now()
+	}
+	elapsed := time.Duration(float64(r.now) / r.config.SampleRate * float64(time.Second))
+	if ahead := elapsed - time.Since(r.began); ahead > 2*time.Millisecond {
+		time.Sleep(ahead)
+	}
+}
+
+// Tune changes the frequency that Info reports. The tags hear all frequencies alike.
+func (r *Radio) Tune(hz float64) error {
+	r.config.FrequencyHz = hz
+	return nil
+}
+
+// Close has nothing to release.
+func (r *Radio) Close() error { return nil }

@@ -1,0 +1,145 @@
+package gen2
+
+import (
+	"math"
+
+	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/dsp/linecode"
+	"github.com/rfidd/rfidd/protocols"
+)
+
+func (r *receiver) cellsPerSymbol() int { return r.chipsPerSymbol() / r.cell() }
+
+// cellsFor is how many cells decide so many bits: Miller's last needs the symbol after it.
+func (r *receiver) cellsFor(bits int) int {
+	if r.encoding == FM0 {
+		return bits
+	}
+	return 2 * (bits + 1)
+}
+
+// decode tracks a candidate to the reply's end. It returns false if the candidate is no reply.
+func (r *receiver) decode(out *reply, c candidate, shape replyShape) bool {
+	lock := &c.lock
+	preamble := lock.Fit().Amplitude
+	r.soft = r.soft[:0]
+	if !r.track(lock, headBits) || !r.plausible(lock.Fit(), preamble) {
+		return false
+	}
+	r.detect(&out.bits, headBits, shape.bits == headBits)
+	out.shape, out.start, out.cutShort = shape, c.start, false
+	out.period = 2 * lock.Chip()
+
+	length := shape.length(out.bits)
+	if length == 0 {
+		length = r.findEnd(*lock, shape, &out.bits)
+	}
+	if length > headBits {
+		out.cutShort = !r.track(lock, length)
+		r.detect(&out.bits, length, true)
+	}
+	out.end = lock.Time()
+	if r.encoding == FM0 {
+		out.end += lock.Chip() // the last cell stops in the middle of the dummy bit
+	}
+	r.measure(out, lock)
+	out.check = shape.verify(out.bits)
+	if out.check == protocols.CRCGood && (out.cutShort || out.clarity < leastClarity) {
+		// Part of it was noise, and noise meets a CRC-16 once in 65,536 tries.
+		out.check = protocols.CRCBad
+	}
+	return true
+}
+
+// track extends the soft values to cover so many bits, and reports whether the signal lasts. It
+// may end within the dummy bit, if the next command comes early.
+func (r *receiver) track(lock *dsp.Lock, bits int) bool {
+	want := r.cellsFor(bits)
+	r.soft = lock.Cells(r.soft, want-len(r.soft), r.cell())
+	lasts := len(r.soft) >= bits*r.cellsPerSymbol()
+	for len(r.soft) < want {
+		r.soft = append(r.soft, 0)
+	}
+	return lasts
+}
+
+// detect replaces out with the first n bits. If they are all, the symbol after them is the dummy 1.
+func (r *receiver) detect(out *protocols.Bits, n int, all bool) {
+	soft := r.soft[:r.cellsFor(n)]
+	if r.encoding == FM0 {
+		r.detected = linecode.DetectFM0(r.detected[:0], 1, soft)
+	} else {
+		r.detected = r.miller.Detect(r.detected[:0], millerDataState, soft, all)
+	}
+	out.Reset()
+	for _, bit := range r.detected[:n] {
+		out.Append(uint64(bit), 1)
+	}
+}
+
+// findEnd returns the length of a reply that does not state it, by where the signal stops. That
+// leaves a doubt of a bit or two, which a CRC settles. It leaves the soft values as it found them.
+func (r *receiver) findEnd(lock dsp.Lock, shape replyShape, scratch *protocols.Bits) int {
+	const silence, doubt = 4, 2 // the shortfall that counts as the end, in cells; and in bits
+	head := len(r.soft)
+	defer func() { r.soft = r.soft[:head] }()
+
+	var sum, best float64
+	cells := head
+	for n := head; best-sum < silence && n < r.cellsFor(shape.mostBits()+doubt); n++ {
+		if r.soft = lock.Cells(r.soft, 1, r.cell()); len(r.soft) == n {
+			break
+		}
+		if sum += math.Abs(float64(r.soft[n])) - 0.6; sum > best {
+			best, cells = sum, n+1
+		}
+	}
+	guess := cells
+	if r.encoding != FM0 {
+		guess = (cells+1)/2 - 1
+	}
+	r.track(&lock, max(guess+doubt, len(r.soft)))
+	for n := max(guess-doubt, headBits); n <= guess+doubt; n++ {
+		if r.detect(scratch, n, true); shape.verify(*scratch) == protocols.CRCGood {
+			return n
+		}
+	}
+	return max(guess, headBits)
+}
+
+func (r *receiver) clarity(fit dsp.Fit) float64 {
+	return fit.Amplitude * fit.Amplitude * float64(r.chipsPerSymbol()) / (2 * fit.Along)
+}
+
+// plausible tells a reply from noise by the reply's own fit, without trusting the noise floor.
+func (r *receiver) plausible(fit dsp.Fit, preamble float64) bool {
+	return fit.Amplitude > 0 && r.clarity(fit) >= leastClarity &&
+		min(preamble, fit.Amplitude) >= leastLikeness*max(preamble, fit.Amplitude)
+}
+
+func (r *receiver) measure(out *reply, lock *dsp.Lock) {
+	fit := lock.Fit()
+	power := fit.Amplitude * fit.Amplitude
+	residue, floor := fit.Along+fit.Across, r.front.noise/lock.Chip()
+	out.clarity = r.clarity(fit)
+	out.crowded = r.front.noiseChips > 0 && residue > 2*floor+modelError*power
+	// A strong reply's residue is mostly its own departure from square chips, which is not noise.
+	if floor > 0 && !out.crowded {
+		residue = min(residue, floor)
+	}
+	out.signal = protocols.Signal{
+		RSSIdBFS: 10 * math.Log10(power),
+		SNRdB:    10 * math.Log10(power*float64(r.chipsPerSymbol())/residue),
+		PhaseRad: lock.PhaseRad(),
+	}
+	out.margin = 1
+	for _, value := range r.soft {
+		out.margin = min(out.margin, math.Abs(float64(value)))
+	}
+}
+
+func (r *reply) clone() *reply {
+	c := *r
+	c.bits = r.bits.Clone()
+	return &c
+}

@@ -1,0 +1,216 @@
+package gen2
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Listener follows the exchange between another reader and its tags, and needs to be told nothing
+// about their link. It implements protocols.Listener. Its stages, in order:
+//
+//	envelope ─▶ slicer ─dips─▶ framer ─commands─▶ link finder ─▶ receiver ─▶ replies
+//
+// A reply is decoded once its window has closed: at the next command, at a loss of carrier, or
+// when even the slowest tag would have finished.
+type Listener struct {
+	hooks  protocols.Hooks
+	frames bool // someone wants them
+	rate   float64
+
+	history  history
+	sliced   int64 // the slicer has had the samples before this
+	envelope []float32
+	dips     []dsp.Dip
+	slicer   *dsp.Slicer
+	framer   framer
+	links    linkFinder
+
+	waiting    bool // for a reply to last, until deadline
+	deadline   float64
+	last       command
+	lastHeard  heardCommand
+	replyEnd   float64 // of the reply to last, or 0
+	truncating bool    // the last Select asked for truncated replies
+	truncated  bool    // and the round's Query lets that apply
+}
+
+const (
+	// feedBlock is how many samples go through the stages at a time, so as to stay in the cache.
+	feedBlock = 8192
+	// maxWindow, in samples, bounds the memory that one reply can take.
+	maxWindow = 1 << 21
+)
+
+// NewListener returns a listener for samples at the given rate.
+func NewListener(sampleRate float64, hooks protocols.Hooks) *Listener {
+	return &Listener{
+		hooks: hooks.Filled(), frames: hooks.Frame != nil, rate: sampleRate,
+		slicer: dsp.NewSlicer(longestDipSeconds * sampleRate),
+		framer: framer{perMicrosecond: sampleRate / 1e6},
+		links:  linkFinder{front: newFrontEnd(sampleRate)},
+	}
+}
+
+// Feed takes the samples that begin at time start.
+func (l *Listener) Feed(start int64, iq []complex64) {
+	if start != l.history.end() {
+		l.Flush()
+		l.history.restart(start)
+		l.sliced = start
+	}
+	for block := range slices.Chunk(iq, feedBlock) {
+		l.history.add(block, l.oldestNeeded())
+		fresh := l.history.end() - l.sliced
+		l.slice(l.history.end() - fresh%int64(l.slicer.Block()))
+	}
+}
+
+// Flush decodes what is left, as if the carrier ended here.
+func (l *Listener) Flush() {
+	l.slice(l.history.end())
+	l.interrupt(float64(l.history.end()))
+	l.slicer = dsp.NewSlicer(longestDipSeconds * l.rate)
+}
+
+func (l *Listener) oldestNeeded() int64 {
+	if l.waiting {
+		return int64(l.lastHeard.end)
+	}
+	return l.sliced - int64(2*quietSeconds*l.rate)
+}
+
+// slice runs the samples up to a time through all the stages.
+func (l *Listener) slice(to int64) {
+	iq := l.history.between(l.sliced, to)
+	l.envelope = slices.Grow(l.envelope[:0], len(iq))[:len(iq)]
+	dsp.Magnitude(l.envelope, iq)
+	l.dips = l.slicer.Feed(l.dips[:0], l.sliced, l.envelope)
+	l.sliced = to
+	for _, d := range l.dips {
+		l.pass(d.Fall)
+		switch {
+		case d.Lost:
+			l.interrupt(d.Fall)
+		case l.framer.add(d):
+			l.commandBegins(&l.framer.current)
+		}
+	}
+	l.pass(l.slicer.Settled(to))
+}
+
+// pass notes that no dip began since the last one and before now.
+func (l *Listener) pass(now float64) {
+	if l.framer.overdue(now) {
+		l.commandEnds(l.framer.finish())
+	}
+	// A command is recognised only at its third dip, so one may be under way at the deadline.
+	const preambleSeconds = 150e-6
+	if l.waiting && now > l.deadline+preambleSeconds*l.rate {
+		l.closeWindow(l.deadline)
+	}
+}
+
+// interrupt notes that the carrier or the input ends at a time.
+func (l *Listener) interrupt(at float64) {
+	if l.pass(at); l.framer.active {
+		l.hooks.Reject(protocols.CutShort)
+	}
+	l.framer.reset()
+	l.closeWindow(at)
+	l.replyEnd = 0
+}
+
+func (l *Listener) commandBegins(h *heardCommand) {
+	edge := h.start - h.tari/4
+	l.closeWindow(edge)
+	if steady := l.slicer.SteadySince(); steady >= l.lastHeard.end && steady < h.start {
+		// This is the first command on a new carrier, so what came just before it is plain.
+		const rampSeconds = 400e-6
+		from := max(int64(max(steady+rampSeconds*l.rate, edge-quietSeconds*l.rate)), l.history.start)
+		chip := max(h.rtcal/14, 2) // the middle of what equation 2 allows
+		if to := int64(edge - h.tari); float64(to-from) > 16*chip {
+			_ = l.links.front.calibrate(&l.history, from, to, chip) // a history never fails
+		}
+	}
+}
+
+func (l *Listener) commandEnds(h heardCommand) {
+	if h.bits.Len() < 4 { // shorter than a QueryRep: chance dips
+		return
+	}
+	c := parseCommand(h.bits)
+	l.reportCommand(&h, &c)
+	l.links.hear(&h, &c)
+	switch {
+	case c.commandKind == selectTags && c.valid():
+		l.truncating = c.arg("truncate") == 1
+	case c.commandKind == query && c.valid():
+		l.truncated = l.truncating && c.arg("sel") >= 0b10
+		l.hooks.Round(int64(h.start))
+	}
+	l.last, l.lastHeard, l.replyEnd = c, h, 0
+
+	link := l.links.link
+	if l.links.knowledge != commanded {
+		link = commandedLink(DR8, minBLFHz, Miller8, true) // the slowest
+	}
+	link.pilot = true
+	var seconds float64
+	for _, shape := range c.expected() {
+		_, _, wait := link.t1(h.rtcal / l.rate)
+		if shape.delayed {
+			wait = maxDelaySeconds
+		}
+		seconds = max(seconds, wait+link.longest(shape.mostBits()))
+	}
+	l.waiting, l.deadline = seconds > 0, h.end+min(seconds*l.rate, maxWindow)
+}
+
+// closeWindow decodes the reply to the last command, which had the carrier until a time.
+func (l *Listener) closeWindow(at float64) {
+	if !l.waiting {
+		return
+	}
+	l.waiting = false
+	w := window{source: &l.history, after: l.lastHeard.end, rtcal: l.lastHeard.rtcal, limit: int64(math.Min(at, l.deadline))}
+	found, rx := l.bestReply(w)
+	if l.last.opensSlot() {
+		outcome := protocols.Empty
+		if rx != nil {
+			outcome = rx.classify(w, found)
+		}
+		l.hooks.Slot(outcome)
+		if found != nil && found.crowded && found.margin < leastMargin {
+			return
+		}
+	}
+	switch {
+	case found != nil:
+		l.replyEnd = found.end
+		l.reportReply(found, rx)
+	case !l.last.opensSlot() && l.last.valid():
+		l.hooks.Reject(protocols.NoReply)
+	}
+}
+
+// bestReply tries each reply that the last command may have had, and prefers a sound one.
+func (l *Listener) bestReply(w window) (best *reply, rx *receiver) {
+	for _, shape := range l.last.expected() {
+		found, by := l.links.receive(w, shape)
+		if found != nil && shape == epcReply && l.truncated && !found.sound() && found.bits.Uint(0, 5) == 0 {
+			found = by.receive(w, truncatedReply)
+		}
+		if found != nil && found.sound() {
+			return found, by
+		}
+		if best == nil {
+			if best, rx = found, by; found != nil {
+				best = found.clone()
+			}
+		}
+	}
+	return best, rx
+}

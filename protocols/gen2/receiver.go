@@ -1,0 +1,207 @@
+package gen2
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/dsp/linecode"
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// receiver finds and decodes the replies of one return link. Its stages, in order:
+//
+//  1. Measure the carrier, turn it to 0 Hz and decimate.
+//  2. Search for the preamble over every start and clock that the standard allows.
+//  3. Follow each likely one a little way into the data, and rank them.
+//  4. Track the best to the end, and detect the most likely sequence of bits.
+//  5. If its CRC fails, try again with the runners-up and with other guesses at the drift.
+//
+// It draws samples only as it needs them, so it finishes with the reply's last sample however
+// fast or slow the tag's clock is.
+type receiver struct {
+	returnLink
+	front    *frontEnd
+	chip     float64 // the nominal chip, in samples
+	pattern  []int8
+	lead     float64
+	baseband *dsp.Baseband
+	search   *dsp.Search
+
+	err        error // from the source, during the last receive
+	candidates []candidate
+	soft       []float32
+	detected   []uint8
+	miller     linecode.MillerDetector
+	result     reply
+	spare      reply
+}
+
+// window is where a reply is due.
+type window struct {
+	source dsp.Source
+	after  float64 // the command's last rising edge
+	rtcal  float64 // in samples
+	limit  int64   // where the plain carrier ends, as far as is known
+}
+
+// candidate is a lock that has come through a preamble.
+type candidate struct {
+	lock  dsp.Lock
+	start float64
+	score float64
+}
+
+const (
+	// samplesPerPeriod is the least that decimation leaves. Fewer would blur the edges.
+	samplesPerPeriod = 12
+	// probeSymbols is how far candidates are followed into the data before they are ranked.
+	probeSymbols = 6
+
+	// leastClarity is the Eb/N0, 4.5 dB, below which a reply is taken for noise. Noise that has
+	// been fitted as well as it can be stays under 4 dB, and a reply at 4.5 dB is beyond saving.
+	leastClarity = 2.8
+	// leastLikeness is how close the amplitudes of preamble and data must be. It rejects a steady
+	// tone, data mistaken for a preamble, and a transient followed by nothing.
+	leastLikeness = 0.65
+	// modelError is the power, relative to a reply's, by which a lone real tag may differ from
+	// two ideal levels.
+	modelError = 0.1
+)
+
+// agilities are the guesses at how fast the tag's clock wanders, in the order tried.
+var agilities = [...]float64{1, 0.3, 3}
+
+func newReceiver(link returnLink, front *frontEnd) *receiver {
+	period := front.sampleRate / link.blfHz
+	r := &receiver{returnLink: link, front: front, chip: period / 2}
+	var lead int
+	r.pattern, lead = link.pattern()
+	r.lead = float64(lead)
+	r.baseband = dsp.NewBaseband(max(int(period/samplesPerPeriod), 1), int(link.longest(192)*front.sampleRate))
+	r.search = dsp.NewSearch(r.baseband, r.pattern, r.chip/(1+link.clockTolerance), r.chip/(1-link.clockTolerance))
+	return r
+}
+
+// t1 returns the times between which a reply to the window's command starts, and the nominal one.
+func (r *receiver) t1(w window) (earliest, nominal, latest float64) {
+	rate := r.front.sampleRate
+	earliest, nominal, latest = r.returnLink.t1(w.rtcal / rate)
+	return w.after + earliest*rate, w.after + nominal*rate, w.after + latest*rate
+}
+
+// receive returns the reply in a window, or nil. It is valid until the next call.
+func (r *receiver) receive(w window, shape replyShape) *reply {
+	earliest, nominal, latest := r.t1(w)
+	if !shape.delayed {
+		return r.receiveBetween(w, shape, (w.after+nominal)/2, earliest, latest)
+	}
+	// The long wait is searched in pieces, so that a transient costs only the piece that holds it.
+	var flawed *reply
+	end := min(w.after+maxDelaySeconds*r.front.sampleRate, float64(w.limit))
+	for from, piece := earliest, 96*r.chip; from < end && r.err == nil; from += piece {
+		found := r.receiveBetween(w, shape, from, from, from+piece)
+		if found != nil && found.sound() {
+			return found
+		}
+		if found != nil && flawed == nil {
+			flawed = found.clone()
+		}
+	}
+	return flawed
+}
+
+// receiveBetween looks for a reply that starts between two times. The command has died away by quiet.
+func (r *receiver) receiveBetween(w window, shape replyShape, quiet, earliest, latest float64) *reply {
+	r.acquire(w, quiet, earliest, latest)
+	var found *reply
+	for _, agility := range agilities {
+		for _, c := range r.candidates {
+			c.lock.SetAgility(agility)
+			if !r.decode(&r.spare, c, shape) {
+				continue
+			}
+			if found == nil || r.spare.sound() {
+				r.result, r.spare = r.spare, r.result
+				found = &r.result
+			}
+			if found.sound() {
+				return found
+			}
+		}
+		if found == nil {
+			break
+		}
+	}
+	r.err = cmp.Or(r.err, r.baseband.Err())
+	return found
+}
+
+// headEnd is when the slowest tag that starts at latest has sent its preamble.
+func (r *receiver) headEnd(latest float64) float64 {
+	return latest + (r.lead+float64(len(r.pattern)))*r.chip/(1-r.clockTolerance)
+}
+
+// acquire finds the candidates, best first.
+func (r *receiver) acquire(w window, quiet, earliest, latest float64) {
+	r.candidates, r.err = r.candidates[:0], nil
+	if from, to := int64(quiet), min(int64(r.headEnd(latest)), w.limit); from < to {
+		var head []complex64
+		if head, r.err = w.source.Receive(from, to); r.err != nil {
+			return
+		}
+		r.front.carrier.Update(head)
+	}
+	origin := min(quiet, earliest+(min(r.lead, 0)-2)*r.chip/(1-r.clockTolerance))
+	r.baseband.Start(w.source, int64(max(origin, w.after)), w.limit, &r.front.carrier)
+
+	locks := r.search.Find(r.baseband, dsp.Window{From: earliest, To: latest, Lead: r.lead, Wander: 2 * Drift})
+	for _, lock := range locks {
+		c := candidate{lock: lock, start: lock.Time() - r.lead*lock.Chip()}
+		idle := max(-int(r.lead), 0) // a PSK tag may rest in neither of its states
+		if c.lock.Skip(idle); !c.lock.Follow(r.pattern[idle:], r.cell()) {
+			continue
+		}
+		if len(locks) > 1 {
+			probe := c.lock
+			r.soft = probe.Cells(r.soft[:0], probeSymbols*r.cellsPerSymbol(), r.cell())
+			c.score = probe.Fit().Amplitude
+		}
+		r.candidates = append(r.candidates, c)
+	}
+	slices.SortStableFunc(r.candidates, func(a, b candidate) int { return cmp.Compare(b.score, a.score) })
+}
+
+// classify says what a slot held, given the RN16 that receive has just found in it, if any.
+func (r *receiver) classify(w window, rn16 *reply) protocols.Outcome {
+	earliest, nominal, latest := r.t1(w)
+	outcome := protocols.Empty
+	switch {
+	case rn16 != nil && rn16.crowded:
+		outcome = protocols.Collided
+	case rn16 != nil:
+		outcome = protocols.Single
+	default:
+		if busy, noise, chips := r.busy(nominal, r.headEnd(latest)); busy {
+			outcome = protocols.Collided
+		} else {
+			r.front.hearNoise(noise, chips)
+		}
+	}
+	// No tag speaks before T1, so this follows a floor that rises, when no slot would seem empty.
+	variance, chips := r.baseband.Roughness((w.after+nominal)/2, earliest, r.chip)
+	r.front.hearNoise(variance*r.chip, chips)
+	return outcome
+}
+
+// busy tells whether the stretch that the last receive began holds more than noise between two times.
+func (r *receiver) busy(from, to float64) (busy bool, noise float64, chips int) {
+	variance, chips := r.baseband.Roughness(from, to, r.chip)
+	noise = variance * r.chip
+	if chips == 0 || r.front.noiseChips == 0 {
+		return false, noise, chips
+	}
+	const sigmas = 6
+	return noise > r.front.noise*(1.2+sigmas/math.Sqrt(float64(chips))), noise, chips
+}

@@ -1,0 +1,176 @@
+package gen2
+
+import (
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// replyShape is the layout of a reply, between its preamble and its dummy 1:
+//
+//	RN16       16 bits                                         table 6.22
+//	EPC        PC, XPC words, EPC, CRC-16                      table 6.14
+//	truncated  00000, the EPC after the mask, StoredCRC        table 6.14
+//	number     a handle or RN16, CRC-16                        table 6.31
+//	result     0, any words, handle, CRC-16                    tables 6.34 and 6.36
+//	error      1, an 8-bit code, handle, CRC-16                table I.1
+type replyShape struct {
+	kind    replyKind
+	bits    int  // 0 if the reply's own first bits, or its end, must tell
+	delayed bool // it has a pilot, and may come as late as maxDelaySeconds
+}
+
+type replyKind uint8
+
+const (
+	kindRN16 replyKind = iota
+	kindEPC
+	kindTruncated
+	kindNumber
+	kindHandle
+	kindResult
+	kindMakers
+)
+
+const (
+	// headBits is how many bits every reply has. They tell the length of most.
+	headBits = 16
+	// maxReplyBits is the reply to a Read of 255 words. A longer one is listed as far as this.
+	maxReplyBits = resultBits + 255*16
+	maxEPCBits   = 528 // table 6.28
+	resultBits   = 1 + 16 + 16
+	errorBits    = 1 + 8 + 16 + 16
+
+	maxDelaySeconds = 20e-3 // 6.3.2.11.3.3
+)
+
+var (
+	rn16Reply      = replyShape{kind: kindRN16, bits: 16}
+	epcReply       = replyShape{kind: kindEPC}
+	truncatedReply = replyShape{kind: kindTruncated}
+	numberReply    = replyShape{kind: kindNumber, bits: 32}
+	handleReply    = replyShape{kind: kindHandle, bits: 32}
+	delayedReply   = replyShape{kind: kindResult, bits: resultBits, delayed: true}
+	makersReplies  = []replyShape{{kind: kindMakers}, {kind: kindMakers, delayed: true}}
+)
+
+// dataReply is the reply to a request for some words, where 0 means all that there are.
+func dataReply(words int) replyShape {
+	if words == 0 {
+		return replyShape{kind: kindResult}
+	}
+	return replyShape{kind: kindResult, bits: resultBits + 16*words}
+}
+
+// length returns the length of a reply that starts with head, or 0 if only its end tells.
+func (s replyShape) length(head protocols.Bits) int {
+	switch {
+	case s.kind == kindEPC:
+		return 16 + 16*int(head.Uint(0, 5)) + 16
+	case s.kind == kindResult && head.Bit(0) == 1:
+		return errorBits
+	}
+	return s.bits
+}
+
+func (s replyShape) mostBits() int {
+	switch {
+	case s.kind == kindEPC || s.kind == kindTruncated:
+		return maxEPCBits
+	case s.bits == 0:
+		return maxReplyBits
+	}
+	return max(s.bits, errorBits)
+}
+
+func (s replyShape) verify(bits protocols.Bits) protocols.Check {
+	if s.kind == kindRN16 || s.kind == kindTruncated { // a StoredCRC covers bits that were not sent
+		return protocols.NoCRC
+	}
+	check := crc16.Verify(bits)
+	if s.kind == kindMakers && check == protocols.CRCBad { // it need not have one
+		return protocols.NoCRC
+	}
+	return check
+}
+
+func (s replyShape) name() string {
+	switch s.kind {
+	case kindRN16:
+		return "RN16"
+	case kindEPC, kindTruncated:
+		return "EPC"
+	default:
+		return "Reply"
+	}
+}
+
+// errorNames is table I.2.
+var errorNames = map[uint64]string{
+	0x00: "other error", 0x03: "memory overrun", 0x04: "memory locked",
+	0x0B: "insufficient power", 0x0F: "non-specific error",
+}
+
+func (s replyShape) fields(b protocols.Bits) []protocols.Field {
+	word := func(name string, offset int) protocols.Field { return protocols.Text(name, b.Hex(offset, 16)) }
+	switch n := b.Len(); {
+	case s.kind == kindRN16 || s.kind == kindNumber:
+		return []protocols.Field{word("rn16", 0)}
+	case s.kind == kindHandle:
+		return []protocols.Field{word("handle", 0)}
+	case s.kind == kindEPC:
+		id, details := identify(b)
+		return append(details, protocols.Text("epc", id))
+	case s.kind == kindTruncated && n >= 21:
+		return []protocols.Field{protocols.Text("epc_tail", b.Hex(5, n-21)), word("stored_crc", n-16)}
+	case s.kind == kindResult && b.Bit(0) == 1 && n == errorBits:
+		fields := []protocols.Field{protocols.Text("error_code", b.Hex(1, 8)), word("handle", 9)}
+		if name, ok := errorNames[b.Uint(1, 8)]; ok {
+			fields = append(fields, protocols.Text("error", name))
+		}
+		return fields
+	case s.kind == kindResult && n > resultBits:
+		return []protocols.Field{protocols.Text("data", b.Hex(1, n-resultBits)), word("handle", n-32)}
+	case s.kind == kindResult && n == resultBits:
+		return []protocols.Field{word("handle", 1)}
+	}
+	return nil
+}
+
+// identify splits a reply to an ACK into the EPC and the words before it. XI, in the PC,
+// announces XPC_W1, whose first bit announces XPC_W2 (6.3.2.1.2.2).
+func identify(b protocols.Bits) (id string, details []protocols.Field) {
+	const xi = 6
+	details = append(details, protocols.Text("pc", b.Hex(0, 16)))
+	offset, end := 16, b.Len()-16
+	announced := b.Bit(xi) == 1
+	for _, name := range [...]string{"xpc_w1", "xpc_w2"} {
+		if !announced || offset == end {
+			break
+		}
+		details = append(details, protocols.Text(name, b.Hex(offset, 16)))
+		announced = b.Bit(offset) == 1
+		offset += 16
+	}
+	return b.Hex(offset, end-offset), details
+}
+
+// reply is what the receiver made of a tag's answer.
+type reply struct {
+	shape      replyShape
+	bits       protocols.Bits
+	check      protocols.Check
+	cutShort   bool    // the signal ended before the reply did
+	start, end float64 // from its first edge to the end of its dummy bit
+	period     float64 // of the tag's clock, in samples
+	signal     protocols.Signal
+
+	clarity float64 // Eb/N0 as the detector met it: only what lies along Δ counts as noise
+	margin  float64 // the least certain of its soft values, where 1 is ideal
+	crowded bool    // more than noise lies on top of it
+}
+
+func (r *reply) sound() bool { return !r.cutShort && r.check != protocols.CRCBad }
+
+func (r *reply) read() protocols.Read {
+	id, details := identify(r.bits)
+	return protocols.Read{Time: int64(r.start), ID: id, Signal: r.signal, Details: details}
+}
