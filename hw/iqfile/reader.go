@@ -231,6 +231,9 @@ func (r *Reader) Write(int64, []complex64) error { return hw.ErrReceiveOnly }
 // Tune fails, since a recording stays at the frequency it was made at.
 func (r *Reader) Tune(float64) error { return r.describe(errors.New("a recording cannot be tuned")) }
 
+// SetRxGain returns hw.ErrFixedGain.
+func (r *Reader) SetRxGain(float64) error { return hw.ErrFixedGain }
+
 // Close releases the file, if Open opened one.
 func (r *Reader) Close() error {
 	r.err = r.describe(os.ErrClosed)

@@ -159,5 +159,8 @@ func (r *Radio) Tune(hz float64) error {
 	return nil
 }
 
+// SetRxGain returns hw.ErrFixedGain.
+func (r *Radio) SetRxGain(float64) error { return hw.ErrFixedGain }
+
 // Close has nothing to release.
 func (r *Radio) Close() error { return nil }
