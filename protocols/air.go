@@ -28,8 +28,13 @@ type Interrogator interface {
 	// at or after until. It leaves the carrier on, and the next call carries on where it stopped.
 	Run(air Air, until int64) error
 
-	// PowerDown ramps the carrier down as the standard requires, and returns once it is off.
+	// PowerDown ramps the carrier down as the standard requires, and returns once it is off. The
+	// radio may then change its channel, or serve another engine, before the next Run.
 	PowerDown(air Air) error
+
+	// Overrun is the most samples by which the carrier can outlast until, beyond the loop delay,
+	// when PowerDown follows Run. A limit on the time in one channel rests on it.
+	Overrun() int64
 }
 
 // Listener is an engine that only receives.

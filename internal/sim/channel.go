@@ -8,7 +8,7 @@ import (
 
 // channel is all that lies between the transmitter and the samples, but for the tags:
 //
-//	received = quantise(sent × (leakage + tags) × oscillator + noise + DC offset)
+//	received = quantise((sent × (leakage + reflected) + emitted) × oscillator + noise + DC offset)
 type channel struct {
 	random  *rand.Rand
 	leakage complex64
@@ -42,7 +42,7 @@ func newChannel(c Config) *channel {
 	return ch
 }
 
-func (ch *channel) apply(out, sent, tags []complex64) {
+func (ch *channel) apply(out []complex64, f Field) {
 	oscillator := ch.oscillator
 	for i := range out {
 		oscillator *= ch.turn
@@ -50,7 +50,7 @@ func (ch *channel) apply(out, sent, tags []complex64) {
 			angle := ch.walk * ch.random.NormFloat64()
 			oscillator *= complex(1-angle*angle/2, angle)
 		}
-		v := complex128(sent[i])*complex128(ch.leakage+tags[i])*oscillator + complex128(ch.offset)
+		v := (complex128(f.Sent[i])*complex128(ch.leakage+f.Gain[i])+complex128(f.Emitted[i]))*oscillator + complex128(ch.offset)
 		re, im := real(v)+ch.sigma*ch.random.NormFloat64(), imag(v)+ch.sigma*ch.random.NormFloat64()
 		if ch.steps > 0 {
 			re, im = ch.quantise(re), ch.quantise(im)

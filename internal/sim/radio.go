@@ -1,5 +1,5 @@
-// Package sim is a simulated radio: IQ in, IQ out. Its tags see only the envelope of what is
-// transmitted, and answer only by changing what is reflected.
+// Package sim is a simulated radio: IQ in, IQ out. Nothing passes between its tags and an engine
+// but samples.
 package sim
 
 import (
@@ -13,9 +13,18 @@ import (
 
 // Population is all the tags of one protocol.
 type Population interface {
-	// Respond takes the envelope at the tags from time start on, which continues that of the last
-	// call, and adds to gain what they reflect of each of those samples.
-	Respond(start int64, envelope []float32, gain []complex64)
+	// Respond takes a stretch of the field, which continues that of the last call, and adds the
+	// tags' part to it.
+	Respond(f Field)
+}
+
+// Field is a stretch of time at the tags. Its slices are equally long.
+type Field struct {
+	Start    int64
+	Sent     []complex64 // what is transmitted
+	Envelope []float32   // its magnitude, which is all that most tags can sense
+	Gain     []complex64 // tags add the share of it that they reflect
+	Emitted  []complex64 // and what they send from stored energy
 }
 
 // Config describes the radio and its channel.
@@ -50,9 +59,9 @@ type Radio struct {
 	nextDrop int64
 	began    time.Time
 
-	queue      []complex64 // written and not yet on the air: a ring, indexed by time of arrival
-	sent, gain []complex64
-	envelope   []float32
+	queue               []complex64 // written and not yet on the air: a ring, indexed by time of arrival
+	sent, gain, emitted []complex64
+	envelope            []float32
 }
 
 const (
@@ -68,7 +77,8 @@ func New(c Config, populations ...Population) *Radio {
 		config: c, populations: populations,
 		channel: newChannel(c), drops: rand.New(rand.NewPCG(c.Seed, 2)),
 		delay: int64(math.Round(c.Latency.Seconds() * c.SampleRate)),
-		sent:  make([]complex64, maxBlock), gain: make([]complex64, maxBlock), envelope: make([]float32, maxBlock),
+		sent:  make([]complex64, maxBlock), gain: make([]complex64, maxBlock), emitted: make([]complex64, maxBlock),
+		envelope: make([]float32, maxBlock),
 	}
 	r.queue = make([]complex64, r.delay+int64(maxAheadSeconds*c.SampleRate)+8*maxBlock)
 	r.scheduleDrop()
@@ -116,18 +126,20 @@ func (r *Radio) Read(buf []complex64) (hw.Block, error) {
 
 func (r *Radio) simulate(out []complex64) {
 	n := len(out)
-	sent, gain, envelope := r.sent[:n], r.gain[:n], r.envelope[:n]
+	sent := r.sent[:n]
 	first := r.queue[r.now%int64(len(r.queue)):]
 	copied := copy(sent, first)
 	clear(first[:copied])
 	clear(r.queue[:copy(sent[copied:], r.queue)])
 
-	dsp.Magnitude(envelope, sent)
-	clear(gain)
+	f := Field{Start: r.now, Sent: sent, Envelope: r.envelope[:n], Gain: r.gain[:n], Emitted: r.emitted[:n]}
+	dsp.Magnitude(f.Envelope, sent)
+	clear(f.Gain)
+	clear(f.Emitted)
 	for _, p := range r.populations {
-		p.Respond(r.now, envelope, gain)
+		p.Respond(f)
 	}
-	r.channel.apply(out, sent, gain)
+	r.channel.apply(out, f)
 	r.now += int64(n)
 }
 

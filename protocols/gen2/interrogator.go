@@ -112,6 +112,15 @@ func (in *Interrogator) PowerDown(air protocols.Air) error {
 	return err
 }
 
+// Overrun allows for powering up, and for the longest slot and the commands that open the next.
+func (in *Interrogator) Overrun() int64 {
+	const commands, commandBits = 6, 2 * (45 + 22 + 18) // Select, Query and ACK, and as much again
+	_, _, t1 := in.rx.returnLink.t1(in.settings.rtcalSeconds())
+	replies := 3*t1 + in.rx.longest(rn16Reply.bits) + in.rx.longest(maxEPCBits+32)
+	power := 2*rampSeconds + settleSeconds + guard*leastPoweredOffSeconds
+	return int64((replies+power)*in.rate + commands*(in.tx.delimiterWidth+4*in.tx.rtcal()+in.tx.trcal) + commandBits*in.tx.pie.One)
+}
+
 // openSlot sends the command that opens a slot, and then reports the slot before it.
 func (in *Interrogator) openSlot(air protocols.Air) error {
 	o, s := in.rounds.next(), in.settings

@@ -114,10 +114,10 @@ func (p *Population) IDs() []string {
 	return ids
 }
 
-// Respond lets the tags hear the envelope, and adds what they reflect to gain.
-func (p *Population) Respond(start int64, envelope []float32, gain []complex64) {
-	p.detector.feed(start, envelope)
-	p.reflector.Render(start, gain)
+// Respond lets the tags hear the envelope, and adds what they reflect.
+func (p *Population) Respond(f sim.Field) {
+	p.detector.feed(f.Start, f.Envelope)
+	p.reflector.Render(f.Start, f.Gain)
 }
 
 func (p *Population) powerUp(offSeconds float64) {
