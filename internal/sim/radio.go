@@ -20,11 +20,12 @@ type Population interface {
 
 // Field is a stretch of time at the tags. Its slices are equally long.
 type Field struct {
-	Start    int64
-	Sent     []complex64 // what is transmitted
-	Envelope []float32   // its magnitude, which is all that most tags can sense
-	Gain     []complex64 // tags add the share of it that they reflect
-	Emitted  []complex64 // and what they send from stored energy
+	Start       int64
+	FrequencyHz float64     // to which the radio is tuned
+	Sent        []complex64 // what is transmitted
+	Envelope    []float32   // its magnitude, which is all that most tags can sense
+	Gain        []complex64 // tags add the share of it that they reflect
+	Emitted     []complex64 // and what they send from stored energy
 }
 
 // Config describes the radio and its channel.
@@ -132,7 +133,10 @@ func (r *Radio) simulate(out []complex64) {
 	clear(first[:copied])
 	clear(r.queue[:copy(sent[copied:], r.queue)])
 
-	f := Field{Start: r.now, Sent: sent, Envelope: r.envelope[:n], Gain: r.gain[:n], Emitted: r.emitted[:n]}
+	f := Field{
+		Start: r.now, FrequencyHz: r.config.FrequencyHz,
+		Sent: sent, Envelope: r.envelope[:n], Gain: r.gain[:n], Emitted: r.emitted[:n],
+	}
 	dsp.Magnitude(f.Envelope, sent)
 	clear(f.Gain)
 	clear(f.Emitted)

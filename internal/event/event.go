@@ -1,0 +1,71 @@
+// Package event defines what rfidd publishes, and prints it for programs and for people.
+package event
+
+import (
+	"time"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Type tells events apart.
+type Type string
+
+// The types of event.
+const (
+	Read     Type = "read"
+	Arrived  Type = "arrived"
+	Departed Type = "departed"
+	Radio    Type = "radio"
+	Frame    Type = "frame"
+)
+
+// Event is something that happened at one radio.
+type Event struct {
+	Type    Type
+	Seq     uint64 // 0 for a frame
+	Time    time.Time
+	OffsetS float64 // on the radio's sample clock
+	Reader  string
+	Radio   string
+
+	// Of all types but Radio.
+	Protocol    string
+	FrequencyHz float64 // 0 if unknown
+	Details     []protocols.Field
+
+	// Of Read and Arrived, and of Departed, where they are the last read's.
+	ID     string
+	Signal protocols.Signal
+	Reads  int64 // of Departed: since the tag arrived
+
+	State *RadioState // of Radio
+	Frame *FrameBody  // of Frame
+}
+
+// RadioState says whether a radio is working, and why.
+type RadioState struct {
+	Up     bool
+	Reason string
+}
+
+// FrameBody is a command or a reply.
+type FrameBody struct {
+	Direction protocols.Direction
+	Name      string
+	Bits      protocols.Bits
+	CRC       protocols.Check
+	DurationS float64
+}
+
+// Summary counts up a whole run.
+type Summary struct {
+	Reads, Unique, Slots int64
+	AirS                 float64 // of the radio that ran longest
+}
+
+// Printer writes events to a stream. It buffers them until Flush.
+type Printer interface {
+	Print(e *Event) error
+	Summarise(s Summary) error
+	Flush() error
+}

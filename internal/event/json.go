@@ -1,0 +1,147 @@
+package event
+
+import (
+	"bufio"
+	"encoding/json"
+	"io"
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Object builds a JSON object member by member, so that their order is fixed and none is boxed.
+type Object []byte
+
+// Begin returns an object that is appended to buf.
+func Begin(buf []byte) Object { return append(buf, '{') }
+
+// End closes the object.
+func (o Object) End() []byte { return append(o, '}') }
+
+func (o Object) key(name string) []byte {
+	if o[len(o)-1] != '{' {
+		o = append(o, ',')
+	}
+	return append(appendString(o, name), ':')
+}
+
+func appendString(buf []byte, s string) []byte {
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' || c == '<' || c == '>' || c == '&' {
+			quoted, _ := json.Marshal(s) // a string always marshals
+			return append(buf, quoted...)
+		}
+	}
+	return append(append(append(buf, '"'), s...), '"')
+}
+
+// Text adds a string.
+func (o Object) Text(name, value string) Object { return appendString(o.key(name), value) }
+
+// Int adds a whole number.
+func (o Object) Int(name string, value int64) Object {
+	return strconv.AppendInt(o.key(name), value, 10)
+}
+
+// Bool adds a truth value.
+func (o Object) Bool(name string, value bool) Object { return strconv.AppendBool(o.key(name), value) }
+
+// Float adds a number rounded to so many decimals, or null if it is not finite.
+func (o Object) Float(name string, value float64, decimals int) Object {
+	scale := math.Pow10(decimals)
+	if value = math.Round(value*scale) / scale; math.IsNaN(value) || math.IsInf(value, 0) {
+		return append(o.key(name), "null"...)
+	}
+	return strconv.AppendFloat(o.key(name), value+0, 'f', -1, 64)
+}
+
+// Time adds a time in UTC, to the microsecond.
+func (o Object) Time(name string, value time.Time) Object {
+	return value.UTC().AppendFormat(o.key(name), `"2006-01-02T15:04:05.000000Z"`)
+}
+
+// Fields adds an object that holds the fields.
+func (o Object) Fields(name string, fields []protocols.Field) Object {
+	inner := Begin(o.key(name))
+	for _, f := range fields {
+		if f.Literal {
+			inner = append(inner.key(f.Name), f.Value...)
+		} else {
+			inner = inner.Text(f.Name, f.Value)
+		}
+	}
+	return inner.End()
+}
+
+// Sighting adds which tag an event is about, and how it was received.
+func (o Object) Sighting(e *Event) Object {
+	return o.Text("protocol", e.Protocol).Text("id", e.ID).
+		Float("rssi_dbfs", e.Signal.RSSIdBFS, 1).Float("snr_db", e.Signal.SNRdB, 1).Float("phase_rad", e.Signal.PhaseRad, 2).
+		frequency(e.FrequencyHz).Fields("details", e.Details)
+}
+
+func (o Object) frequency(hz float64) Object {
+	if hz == 0 {
+		hz = math.NaN()
+	}
+	return o.Float("frequency_hz", hz, 0)
+}
+
+// AppendJSON appends the event as one JSON object, without a line end.
+func (e *Event) AppendJSON(buf []byte) []byte {
+	o := Begin(buf).Text("type", string(e.Type))
+	if e.Seq != 0 {
+		o = o.Int("seq", int64(e.Seq))
+	}
+	o = o.Time("time", e.Time).Float("offset_s", e.OffsetS, 7).Text("reader", e.Reader).Text("radio", e.Radio)
+	switch e.Type {
+	case Read, Arrived:
+		o = o.Sighting(e)
+	case Departed:
+		o = o.Sighting(e).Int("reads", e.Reads)
+	case Radio:
+		o = o.Text("state", e.State.name()).Text("reason", e.State.Reason)
+	case Frame:
+		f := e.Frame
+		o = o.Text("protocol", e.Protocol).Text("direction", string(f.Direction)).Text("name", f.Name).Text("bits", f.Bits.String())
+		if f.CRC != protocols.NoCRC {
+			o = o.Bool("crc_ok", f.CRC == protocols.CRCGood)
+		}
+		o = o.Float("duration_s", f.DurationS, 8).frequency(e.FrequencyHz).Fields("details", e.Details)
+	}
+	return o.End()
+}
+
+func (s *RadioState) name() string {
+	if s.Up {
+		return "up"
+	}
+	return "down"
+}
+
+// jsonLines prints one object a line.
+type jsonLines struct{ *bufio.Writer }
+
+// NewJSONLines returns a printer for programs.
+func NewJSONLines(w io.Writer) Printer { return jsonLines{bufio.NewWriterSize(w, 64<<10)} }
+
+func (j jsonLines) Print(e *Event) error { return j.line(e.AppendJSON(j.AvailableBuffer())) }
+
+func (j jsonLines) Summarise(s Summary) error {
+	return j.line(Begin(j.AvailableBuffer()).Text("type", "summary").
+		Int("reads", s.Reads).Int("unique", s.Unique).Int("slots", s.Slots).Float("air_s", s.AirS, 6).End())
+}
+
+// line writes whole lines only, so that a program that is killed leaves none half written.
+func (j jsonLines) line(object []byte) error {
+	object = append(object, '\n')
+	if len(object) > j.Available() {
+		if err := j.Flush(); err != nil {
+			return err
+		}
+	}
+	_, err := j.Write(object)
+	return err
+}

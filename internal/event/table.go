@@ -1,0 +1,117 @@
+package event
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// table prints one line an event, under a heading.
+type table struct {
+	*bufio.Writer
+	headed bool
+	thin   bool
+	shown  map[string]*second // by radio
+}
+
+// second is the tags that have had their line in one second of a radio's clock.
+type second struct {
+	number int64
+	tags   map[[2]string]bool
+}
+
+const tableRow = "%11s  %-10s %-8s %-16s %-26s %6s %5s  %s"
+
+// NewTable returns a printer for people. If thin, it shows each tag's reads once a second.
+func NewTable(w io.Writer, thin bool) Printer {
+	return &table{Writer: bufio.NewWriter(w), thin: thin, shown: map[string]*second{}}
+}
+
+func (t *table) Print(e *Event) error {
+	if t.thin && t.repeats(e) {
+		return nil
+	}
+	if !t.headed {
+		t.headed = true
+		if err := t.row("TIME/s", "RADIO", "EVENT", "PROTOCOL", "ID", "dBFS", "SNR", "DETAILS"); err != nil {
+			return err
+		}
+	}
+	kind, id, rssi, snr, details := string(e.Type), e.ID, "", "", describe(e.Details)
+	switch e.Type {
+	case Read, Arrived:
+		rssi, snr = fmt.Sprintf("%.1f", e.Signal.RSSIdBFS), fmt.Sprintf("%.1f", e.Signal.SNRdB)
+	case Departed:
+		details = "after " + count(e.Reads, "read")
+	case Radio:
+		kind, details = e.State.name(), e.State.Reason
+	case Frame:
+		kind, id = string(e.Frame.Direction), e.Frame.Name
+		verdict := [...]string{protocols.CRCGood: "crc=ok ", protocols.CRCBad: "crc=BAD "}[e.Frame.CRC]
+		details = verdict + details + " bits=" + e.Frame.Bits.String()
+	}
+	return t.row(fmt.Sprintf("%.6f", e.OffsetS), e.Radio, kind, e.Protocol, id, rssi, snr, details)
+}
+
+// repeats tells whether e is a read of a tag that has had a line in this second.
+func (t *table) repeats(e *Event) bool {
+	if e.Type != Read {
+		return false
+	}
+	s := t.shown[e.Radio]
+	if s == nil || s.number != int64(e.OffsetS) {
+		s = &second{int64(e.OffsetS), map[[2]string]bool{}}
+		t.shown[e.Radio] = s
+	}
+	tag := [2]string{e.Protocol, e.ID}
+	seen := s.tags[tag]
+	s.tags[tag] = true
+	return seen
+}
+
+func (t *table) row(time, radio, kind, protocol, id, rssi, snr, details string) error {
+	line := fmt.Sprintf(tableRow, time, Printable(radio), kind, protocol, Printable(id), rssi, snr, Printable(details))
+	_, err := fmt.Fprintln(t, strings.TrimRight(line, " "))
+	return err
+}
+
+func (t *table) Summarise(s Summary) error {
+	_, err := fmt.Fprintf(t, "%s of %s in %.3f s of air time\n", count(s.Reads, "read"), count(s.Unique, "tag"), s.AirS)
+	return err
+}
+
+func count(n int64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
+
+func describe(fields []protocols.Field) string {
+	pairs := make([]string, len(fields))
+	for i, f := range fields {
+		value := f.Value
+		if !f.Literal && strings.ContainsAny(value, ` "`) {
+			value = strconv.Quote(value)
+		}
+		pairs[i] = f.Name + "=" + value
+	}
+	return strings.Join(pairs, " ")
+}
+
+// Printable spells out the characters of text that would steer a terminal or break a line.
+func Printable(text string) string {
+	var b strings.Builder
+	for _, r := range text {
+		if strconv.IsGraphic(r) {
+			b.WriteRune(r)
+		} else {
+			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return b.String()
+}

@@ -1,0 +1,126 @@
+// Package metrics defines rfidd's Prometheus metrics. Every series exists from the start, and is
+// looked up once, so that counting costs one atomic addition.
+package metrics
+
+import (
+	"net/http"
+	"runtime"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Registry holds the metrics of one daemon.
+type Registry struct{ registry *prometheus.Registry }
+
+// New returns a registry with the build's and the process's metrics in it.
+func New(version string) *Registry {
+	r := &Registry{prometheus.NewRegistry()}
+	r.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	r.series(prometheus.Labels{"version": version, "goversion": runtime.Version()}).
+		gauge("build_info", "Always 1; the labels describe the build.").Set(1)
+	return r
+}
+
+// Handler serves the metrics.
+func (r *Registry) Handler() http.Handler {
+	return promhttp.HandlerFor(r.registry, promhttp.HandlerOpts{})
+}
+
+// Radio is the metrics of one radio.
+type Radio struct {
+	Up, LoopDelay, RxGain, Frequency prometheus.Gauge
+	Samples, Dropped, Unrecorded     prometheus.Counter
+	Overflows, Underflows, Clipped   prometheus.Counter
+}
+
+// Radio registers the metrics of the named radio.
+func (r *Registry) Radio(name string) *Radio {
+	s := r.series(prometheus.Labels{"radio": name})
+	return &Radio{
+		Up:         s.gauge("radio_up", "1 while the radio is streaming."),
+		LoopDelay:  s.gauge("loop_delay_seconds", "Measured time from a sample's being written to its being received."),
+		RxGain:     s.gauge("rx_gain_db", "Receive gain."),
+		Frequency:  s.gauge("frequency_hertz", "Centre frequency."),
+		Samples:    s.counter("samples_total", "Samples received."),
+		Dropped:    s.counter("samples_dropped_total", "Samples that the radio lost."),
+		Unrecorded: s.counter("samples_unrecorded_total", "Samples left out of the recording because the disk was too slow."),
+		Overflows:  s.counter("overflows_total", "Times that received samples were lost."),
+		Underflows: s.counter("underflows_total", "Times that samples to be sent came too late."),
+		Clipped:    s.counter("clippings_total", "Tenths of a second in which the receiver was overdriven."),
+	}
+}
+
+// Engine is the metrics of one protocol at one radio.
+type Engine struct {
+	Reads, Rounds, CRCErrors, DeadlineMisses prometheus.Counter
+	Present                                  prometheus.Gauge
+	Turnaround, SNR                          prometheus.Observer
+	Slots                                    map[protocols.Outcome]prometheus.Counter
+	Rejected                                 *prometheus.CounterVec // by reason
+}
+
+// Engine registers the metrics of a protocol at a radio.
+func (r *Registry) Engine(radio, protocol string) *Engine {
+	s := r.series(prometheus.Labels{"radio": radio, "protocol": protocol})
+	e := &Engine{
+		Reads:          s.counter("tag_reads_total", "Valid replies that named a tag."),
+		Rounds:         s.counter("rounds_total", "Inventory rounds begun."),
+		CRCErrors:      s.counter("crc_errors_total", "Frames that were received whole and failed their CRC."),
+		DeadlineMisses: s.counter("deadline_misses_total", "Answers to a tag that began later than the standard allows."),
+		Present:        s.gauge("tags_present", "Tags that have arrived and not departed."),
+		Turnaround: s.histogram("turnaround_seconds", "Time on the air from a reply's end to the command that answers it.",
+			// T2 at 640, 320, 250, 160 and 40 kHz is among these.
+			[]float64{8e-6, 16e-6, 31.25e-6, 62.5e-6, 80e-6, 125e-6, 250e-6, 500e-6, 1e-3, 4e-3, 16e-3, 64e-3, 256e-3}),
+		SNR:      s.histogram("read_snr_db", "Eb/N0 of each read.", prometheus.LinearBuckets(6, 3, 14)),
+		Slots:    map[protocols.Outcome]prometheus.Counter{},
+		Rejected: s.counters("frames_rejected_total", "Frames dropped, by the reason.", "reason"),
+	}
+	slots := s.counters("slots_total", "Inventory slots, by what they held.", "outcome")
+	for _, outcome := range []protocols.Outcome{protocols.Empty, protocols.Single, protocols.Collided} {
+		e.Slots[outcome] = slots.WithLabelValues(string(outcome))
+	}
+	e.Rejected.WithLabelValues(string(protocols.BadCRC))
+	return e
+}
+
+// Sink registers the metrics of a queue of events, and returns the count of those that it drops.
+func (r *Registry) Sink(name string, backlog func() float64) prometheus.Counter {
+	s := r.series(prometheus.Labels{"sink": name})
+	s.factory.NewGaugeFunc(prometheus.GaugeOpts(s.opts("sink_backlog_events", "Events waiting to be delivered.")), backlog)
+	return s.counter("events_dropped_total", "Events that were never delivered.")
+}
+
+// series makes metrics that share their labels.
+type series struct {
+	factory promauto.Factory
+	labels  prometheus.Labels
+}
+
+func (r *Registry) series(labels prometheus.Labels) series {
+	return series{promauto.With(r.registry), labels}
+}
+
+func (s series) opts(name, help string) prometheus.Opts {
+	return prometheus.Opts{Namespace: "rfidd", Name: name, Help: help, ConstLabels: s.labels}
+}
+
+func (s series) gauge(name, help string) prometheus.Gauge {
+	return s.factory.NewGauge(prometheus.GaugeOpts(s.opts(name, help)))
+}
+
+func (s series) counter(name, help string) prometheus.Counter {
+	return s.factory.NewCounter(prometheus.CounterOpts(s.opts(name, help)))
+}
+
+func (s series) counters(name, help, label string) *prometheus.CounterVec {
+	return s.factory.NewCounterVec(prometheus.CounterOpts(s.opts(name, help)), []string{label})
+}
+
+func (s series) histogram(name, help string, buckets []float64) prometheus.Histogram {
+	return s.factory.NewHistogram(prometheus.HistogramOpts{Namespace: "rfidd", Name: name, Help: help, ConstLabels: s.labels, Buckets: buckets})
+}
