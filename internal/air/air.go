@@ -17,6 +17,12 @@ type Air struct {
 	tap   Tap
 	delay int64
 
+	// With separate clocks the delay is held steady by sending a few samples more or fewer.
+	separateClocks bool
+	slip           int64 // samples that are still to be left out, or if negative to be added
+	skew           int64 // those added so far, less those left out
+	watch          watch
+
 	// What is to be sent, on the receive clock: held until queueStart, then queue.
 	written    int64 // the radio has all before this
 	held       complex64
@@ -40,13 +46,13 @@ const (
 // New returns the air of a radio that has not been read yet. Its loop delay is taken to be zero
 // until Sound has measured it. tap may be nil.
 func New(radio hw.Radio, tap Tap) *Air {
-	rate := radio.Info().SampleRate
+	rate, separateClocks := radio.Info().SampleRate, radio.Info().SeparateClocks
 	keep := int(historySeconds*rate) + block
 	if tap == nil {
 		tap = func(int64, []complex64) {}
 	}
 	return &Air{
-		radio: radio, rate: rate, tap: tap, keep: keep,
+		radio: radio, rate: rate, tap: tap, keep: keep, separateClocks: separateClocks, watch: newWatch(rate, separateClocks),
 		queue: make([]complex64, 0, keep), outgoing: make([]complex64, block), history: make([]complex64, 0, 4*keep),
 	}
 }
@@ -61,7 +67,9 @@ func (a *Air) queueEnd() int64 { return a.queueStart + int64(len(a.queue)-a.queu
 
 // Transmit queues a copy of iq to start at a time no sooner than Earliest.
 func (a *Air) Transmit(at int64, iq []complex64) {
-	at = max(at, a.Earliest())
+	if at = max(at, a.Earliest()); a.slip == 0 {
+		a.watch.offer(at, iq)
+	}
 	if a.queueHead == len(a.queue) {
 		a.queueStart, a.queue, a.queueHead = at, a.queue[:0], 0
 	} else if len(a.queue)+len(iq) > cap(a.queue) {
@@ -84,6 +92,7 @@ func (a *Air) Receive(from, to int64) ([]complex64, error) {
 		if err := a.read(int(n)); err != nil {
 			return nil, err
 		}
+		a.watch.capture(a.historyStart, a.history)
 	}
 	if from < a.historyStart {
 		padded := make([]complex64, to-from)
@@ -104,15 +113,22 @@ func (a *Air) feed(until int64) error {
 		for i := range out[:idle] {
 			out[i] = a.held
 		}
-		if idle < len(out) {
+		slip := max(-int64(idle), min(a.slip, int64(idle)))
+		switch {
+		case slip > 0:
+			a.written, a.slip, a.skew = a.written+slip, a.slip-slip, a.skew-slip
+			continue
+		case slip < 0:
+			out = out[:-slip]
+		case idle < len(out):
 			n := copy(out[idle:], a.queue[a.queueHead:])
 			a.queueHead, a.queueStart, out = a.queueHead+n, a.queueStart+int64(n), out[:idle+n]
 			a.held = out[len(out)-1]
 		}
-		if err := a.radio.Write(a.written-a.delay, out); err != nil {
+		if err := a.radio.Write(a.written-a.delay+a.skew, out); err != nil {
 			return err
 		}
-		a.written += int64(len(out))
+		a.written, a.slip, a.skew = a.written+int64(len(out))+slip, a.slip-slip, a.skew-slip
 	}
 	return nil
 }

@@ -10,8 +10,8 @@ import (
 )
 
 // ErrNoEcho says that the receiver did not hear the transmitter.
-var ErrNoEcho = errors.New("the receiver did not hear the transmitter within 1 s: " +
-	"check the antennas and cables, and raise the gains")
+var ErrNoEcho = errors.New("the receiver did not hear the transmitter in time: " +
+	"check the antennas and cables, and raise tx_gain")
 
 // The sounding is a short carrier with dips at uneven intervals, so that it fits its echo in only
 // one place. It is over before a UHF tag could wake. Times are in microseconds.
@@ -20,12 +20,25 @@ var soundingGapsUs = [...]float64{500, 70, 110, 90, 150, 70, 130}
 const (
 	soundingRampUs, soundingDipUs = 200, 24
 	soundingRestUs                = 1500 // off afterwards: Gen2 6.3.1.2.7 wants 1 ms
-	maxDelaySeconds               = 1
+	maxDelaySeconds               = 1.2
+	// slowFactor stretches all those times for a tuned coil, or a low sample rate.
+	slowFactor = 25
 )
+
+// slow says that the radio cannot carry dips of some microseconds.
+func (a *Air) slow() bool {
+	hz := a.radio.Info().FrequencyHz
+	return a.rate < 200e3 || hz > 0 && hz < 1e6
+}
 
 // Sound measures the loop delay by listening for a burst of its own. The carrier must be off.
 func (a *Air) Sound() (time.Duration, error) {
 	us := a.rate / 1e6
+	if a.slow() {
+		us *= slowFactor
+	}
+	a.slip = 0
+	defer func() { a.watch.stage, a.watch.misses = resting, 0 }()
 	sent, end := a.sendSounding(us)
 	slicer := dsp.NewSlicer(3 * soundingDipUs * us)
 	envelope := make([]float32, slicer.Block())
@@ -36,6 +49,7 @@ func (a *Air) Sound() (time.Duration, error) {
 			return 0, err
 		}
 		dsp.Magnitude(envelope, iq)
+		dips = dips[:copy(dips, dips[max(len(dips)-len(sent), 0):])]
 		seen := len(dips)
 		dips = slicer.Feed(dips, from, envelope)
 		for n := max(seen+1, len(sent)); n <= len(dips); n++ {

@@ -8,12 +8,13 @@ import (
 
 // channel is all that lies between the transmitter and the samples, but for the tags:
 //
-//	received = quantise((sent × (leakage + reflected) + emitted) × oscillator + noise + DC offset)
+//	received = quantise(((sent × (leakage + reflected) + emitted) × oscillator + noise + DC offset) × gain)
 type channel struct {
 	random  *rand.Rand
 	leakage complex64
 	sigma   float64 // of the noise in I, and in Q
 	offset  complex64
+	gain    float64
 	steps   float64 // of the converter, from 0 to full scale
 
 	oscillator complex128
@@ -28,6 +29,7 @@ func newChannel(c Config) *channel {
 		leakage:    complex64(cmplx.Rect(math.Pow(10, c.LeakageDBFS/20), 2*math.Pi*random.Float64())),
 		sigma:      math.Sqrt(c.NoisePower() / 2),
 		offset:     c.DCOffset,
+		gain:       1,
 		oscillator: 1,
 		turn:       cmplx.Rect(1, 2*math.Pi*c.CarrierOffsetHz/c.SampleRate),
 	}
@@ -51,7 +53,7 @@ func (ch *channel) apply(out []complex64, f Field) {
 			oscillator *= complex(1-angle*angle/2, angle)
 		}
 		v := (complex128(f.Sent[i])*complex128(ch.leakage+f.Gain[i])+complex128(f.Emitted[i]))*oscillator + complex128(ch.offset)
-		re, im := real(v)+ch.sigma*ch.random.NormFloat64(), imag(v)+ch.sigma*ch.random.NormFloat64()
+		re, im := (real(v)+ch.sigma*ch.random.NormFloat64())*ch.gain, (imag(v)+ch.sigma*ch.random.NormFloat64())*ch.gain
 		if ch.steps > 0 {
 			re, im = ch.quantise(re), ch.quantise(im)
 		}

@@ -36,6 +36,10 @@ type Config struct {
 	Realtime    bool          // keep pace with the wall clock, and do not run ahead
 	Latency     time.Duration // from a sample's being written to its being read
 	DropRate    float64       // received blocks lost in a second, on average
+	// ClockPPM, if not 0, gives the transmitter a sample clock of its own, which runs so much faster.
+	ClockPPM float64
+	// RxGains, if not empty, gives the receiver a gain, at first the lowest. The levels below hold at 0 dB.
+	RxGains hw.Range
 
 	CarrierOffsetHz float64 // of the transmitter from the receiver
 	LeakageDBFS     float64 // a full carrier, as it reaches the receiver directly
@@ -55,7 +59,10 @@ type Radio struct {
 	channel     *channel
 	drops       *rand.Rand
 
+	info hw.Info
+
 	now      int64 // the next sample to be read
+	written  int64 // the end of the last write, on the receiver's clock
 	delay    int64
 	nextDrop int64
 	began    time.Time
@@ -82,26 +89,44 @@ func New(c Config, populations ...Population) *Radio {
 		envelope: make([]float32, maxBlock),
 	}
 	r.queue = make([]complex64, r.delay+int64(maxAheadSeconds*c.SampleRate)+8*maxBlock)
+	r.info = hw.Info{
+		Device: "simulated radio", SampleRate: c.SampleRate, FrequencyHz: c.FrequencyHz, Transmits: true, Live: c.Realtime,
+		SeparateClocks: c.ClockPPM != 0, RxGains: c.RxGains,
+	}
+	_ = r.SetRxGain(c.RxGains.Min)
 	r.scheduleDrop()
 	return r
 }
 
 // Info describes the radio.
-func (r *Radio) Info() hw.Info {
-	return hw.Info{SampleRate: r.config.SampleRate, FrequencyHz: r.config.FrequencyHz, Transmits: true, Live: r.config.Realtime}
-}
+func (r *Radio) Info() hw.Info { return r.info }
 
 // Write queues samples. As on a real radio, those whose time has passed are not sent, nor those
 // beyond its buffer.
 func (r *Radio) Write(start int64, iq []complex64) error {
+	if len(iq) == 0 {
+		return nil
+	}
+	due := r.now
+	if r.info.SeparateClocks { // samples are doubled or dropped, and half the delay is a buffer
+		start, due = start-int64(float64(start)*r.config.ClockPPM/1e6), r.now-r.delay/2
+		if start == r.written+1 {
+			r.enqueue(r.written, due, iq[:1])
+		}
+	}
+	r.written = start + int64(len(iq))
+	r.enqueue(start, due, iq)
+	return nil
+}
+
+func (r *Radio) enqueue(start, due int64, iq []complex64) {
 	size := int64(len(r.queue))
-	if late := r.now - start; late > 0 {
-		start, iq = r.now, iq[min(late, int64(len(iq))):]
+	if late := due - start; late > 0 {
+		start, iq = due, iq[min(late, int64(len(iq))):]
 	}
 	iq = iq[:max(0, min(int64(len(iq)), r.now+size-start-r.delay))]
 	n := copy(r.queue[(start+r.delay)%size:], iq)
 	copy(r.queue, iq[n:])
-	return nil
 }
 
 // Read moves time on and returns what was received.
@@ -120,6 +145,7 @@ func (r *Radio) Read(buf []complex64) (hw.Block, error) {
 		return hw.Block{Start: start, Len: len(buf)}, nil
 	}
 	if r.now == lostUntil {
+		r.info.Overflows++
 		r.scheduleDrop()
 	}
 	return hw.Block{Start: r.now}, nil
@@ -134,7 +160,7 @@ func (r *Radio) simulate(out []complex64) {
 	clear(r.queue[:copy(sent[copied:], r.queue)])
 
 	f := Field{
-		Start: r.now, FrequencyHz: r.config.FrequencyHz,
+		Start: r.now, FrequencyHz: r.info.FrequencyHz,
 		Sent: sent, Envelope: r.envelope[:n], Gain: r.gain[:n], Emitted: r.emitted[:n],
 	}
 	dsp.Magnitude(f.Envelope, sent)
@@ -169,14 +195,22 @@ func (r *Radio) keepPace() {
 	}
 }
 
-// Tune changes the frequency that Info reports. The tags hear all frequencies alike.
+// Tune takes effect at once. Tags hear all frequencies alike, unless they are Within a band.
 func (r *Radio) Tune(hz float64) error {
-	r.config.FrequencyHz = hz
+	r.info.FrequencyHz = hz
 	return nil
 }
 
-// SetRxGain returns hw.ErrFixedGain.
-func (r *Radio) SetRxGain(float64) error { return hw.ErrFixedGain }
+// SetRxGain takes effect at once, in whole decibels.
+func (r *Radio) SetRxGain(db float64) error {
+	gains := r.info.RxGains
+	if gains.Min == gains.Max {
+		return hw.ErrFixedGain
+	}
+	r.info.RxGainDB = max(gains.Min, min(math.Floor(db), gains.Max))
+	r.channel.gain = math.Pow(10, r.info.RxGainDB/20)
+	return nil
+}
 
 // Close has nothing to release.
 func (r *Radio) Close() error { return nil }
