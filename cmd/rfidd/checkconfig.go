@@ -1,0 +1,35 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rfidd/rfidd/config"
+	"github.com/rfidd/rfidd/internal/event"
+)
+
+func checkConfigCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "check-config FILE", Short: "Check a configuration, and say what it comes to", Args: oneArgument("configuration file"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			c, err := config.Load(args[0])
+			if err != nil {
+				return err
+			}
+			for _, warning := range c.Warnings {
+				cmd.PrintErrln("rfidd: warning:", event.Printable(warning))
+			}
+			lines := []string{event.Printable(args[0] + ": valid, for the reader " + c.Reader)}
+			for _, r := range c.Radios {
+				lines = append(lines, "  "+r.Name+": "+r.String())
+				for _, p := range r.Protocols {
+					lines = append(lines, "    "+p.String())
+				}
+			}
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), strings.Join(lines, "\n"))
+			return err
+		},
+	}
+}

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/rfidd/rfidd/config"
+	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/hw/iqfile"
+	"github.com/rfidd/rfidd/internal/event"
+	"github.com/rfidd/rfidd/internal/metrics"
+	"github.com/rfidd/rfidd/internal/reader"
+)
+
+type decodeFlags struct {
+	protocol     string
+	file         iqfile.Options
+	json, frames bool
+}
+
+func decodeCommand() *cobra.Command {
+	var f decodeFlags
+	cmd := &cobra.Command{
+		Use: "decode FILE", Short: "Read the tags in a recording", Args: oneArgument("recording, or - for standard input"),
+		Long: "Read the tags in a recording: SigMF, raw samples, WAV, Proxmark3 or text, or - for standard input.\n" +
+			"The link is worked out from the recording.",
+		RunE: func(cmd *cobra.Command, args []string) error { return decode(cmd, args[0], f) },
+	}
+	flags := cmd.Flags()
+	flags.Var(parsedFlag[string]{&f.protocol, "NAME", config.ProtocolName}, "protocol",
+		strings.Join(config.ProtocolNames(0), ", ")+" (default: those at the recording's frequency, or all)")
+	flags.Var(hertzFlag(&f.file.SampleRate), "rate", "the sample rate, such as 2e6 or 2M, if the recording does not say")
+	flags.StringVar(&f.file.Format, "format", "", "the format `F`, if the file's name does not say: cf32, ci16, ci8, cu8, rf32, wav, pm3, text or sigmf")
+	flags.BoolVar(&f.frames, "frames", false, "also list every command and reply, with its timing")
+	addJSONFlag(cmd, &f.json)
+	return cmd
+}
+
+func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
+	var file *iqfile.Reader
+	if path == "-" {
+		file, err = iqfile.NewReader(cmd.InOrStdin(), f.file)
+	} else {
+		file, err = iqfile.Open(path, f.file)
+	}
+	if err != nil {
+		return reader.Refusal{Err: err}
+	}
+
+	ctx, cancel := context.WithCancel(cmd.Context())
+	defer cancel()
+	bar := showProgress(cmd.ErrOrStderr(), file.Progress)
+	printer := newPrinter(bar.beside(cmd.OutOrStdout()), f.json, false)
+	var printing error
+	summary, err := reader.New(listenTo(file, f.protocol), reader.Options{
+		Log: zap.NewNop(), Metrics: metrics.New(version()), Frames: f.frames, ReadsOnly: true,
+		Open: func(config.Radio) (hw.Radio, error) { return file, nil },
+		Publish: func(events []event.Event) {
+			for i := 0; i < len(events) && printing == nil; i++ {
+				printing = printer.Print(&events[i])
+			}
+			if printing = cmp.Or(printing, printer.Flush()); printing != nil {
+				cancel()
+			}
+		},
+	}).Run(ctx)
+	bar.stop()
+
+	for _, warning := range file.Warnings() {
+		cmd.PrintErrln("rfidd: warning:", warning)
+	}
+	if err = cmp.Or(printing, err); err != nil {
+		return err
+	}
+	if err = finish(printer, summary); err == nil && cmd.Context().Err() != nil && path != "-" {
+		return fmt.Errorf("%s: interrupted before its end", path)
+	}
+	return err
+}
+
+// listenTo returns a configuration with the recording as its one radio.
+func listenTo(file *iqfile.Reader, protocol string) *config.Config {
+	names := []string{protocol}
+	if protocol == "" {
+		names = config.ProtocolNames(file.Info().FrequencyHz)
+	}
+	radio := config.Radio{Name: "file", Listen: true, Device: config.Device{Driver: "file"}}
+	for _, name := range names {
+		radio.Protocols = append(radio.Protocols, config.Protocol{Name: name})
+	}
+	host, _ := os.Hostname()
+	return &config.Config{Reader: cmp.Or(host, "rfidd"), Radios: []config.Radio{radio}}
+}

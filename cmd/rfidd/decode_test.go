@@ -1,0 +1,58 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rfidd/rfidd/internal/enginetest"
+	"github.com/rfidd/rfidd/internal/testenv"
+)
+
+func TestRealGen2Recordings(t *testing.T) {
+	for name, want := range map[string]string{
+		"usrp-fm0-40k":     "Select!, Query, RN16 201F, ACK 201F, EPC 3400, read 300833B2DDD9014000000000",
+		"reader-fm0-614k":  "ACK FFFF, EPC 3400, read 0034B00710ADE30000000000, Req_RN FFFF, Reply FFFF",
+		"usrp-miller2-40k": "Query, RN16 FD74, Query, RN16 DBF2, Query, RN16 628C, Query, RN16 DD1D, Query, RN16 B8DB",
+	} {
+		var story []string
+		all := succeed(t, "decode", testenv.Shared(t, "recordings/gen2/"+name+".sigmf-data"), "--frames")
+		for _, l := range all[:len(all)-1] {
+			step := fmt.Sprintf("%s %s%s", l.Name, l.Details["rn16"], l.Details["pc"])
+			if l.Type == "read" {
+				step = "read " + l.ID
+			} else if l.CRCOK != nil && !*l.CRCOK {
+				step = l.Name + "!"
+			}
+			story = append(story, strings.TrimSpace(strings.ReplaceAll(step, `"`, "")))
+		}
+		if got := strings.Join(story, ", "); got != want {
+			t.Errorf("%s:\n got %s\nwant %s", name, got, want)
+		}
+	}
+}
+
+func TestSyntheticRecordings(t *testing.T) {
+	for _, name := range []string{"gen2-fm0-40k", "gen2-fm0-640k", "gen2-miller4-250k-prask"} {
+		got := succeed(t, "decode", testenv.Shared(t, "recordings/synthetic/"+name+".sigmf-meta")).ids()
+		if want := enginetest.SentIDs(t, name); !slices.Equal(got, want) {
+			t.Errorf("%s:\n got %v\nwant %v", name, got, want)
+		}
+	}
+}
+
+func TestDecodingStandardInputIntoATable(t *testing.T) {
+	base := t.TempDir() + "/field"
+	succeed(t, "run", "--config", configFile(t, `sim: {realtime: false, tags: [{id: "BEEF0001"}]}`), "--duration", "20ms", "--record", base)
+	samples, err := os.Open(base + ".sigmf-data")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = samples.Close() }()
+	r := rfidd(t, samples, "decode", "-", "--format", "cf32", "--rate", "2 MS/s", "--protocol", "GEN2")
+	if r.status != statusDone || r.stderr != "" || !strings.Contains(r.stdout, "BEEF0001") || !strings.Contains(r.stdout, "of 1 tag in") {
+		t.Errorf("%+v", r)
+	}
+}

@@ -1,0 +1,79 @@
+// Command rfidd makes a software-defined radio into an RFID reader.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rfidd/rfidd/config"
+	"github.com/rfidd/rfidd/internal/event"
+	"github.com/rfidd/rfidd/internal/reader"
+)
+
+// The exit statuses.
+const (
+	statusDone, statusFailed, statusBadInput = 0, 1, 2
+)
+
+// patience is how long an orderly stop may take.
+const patience = 10 * time.Second
+
+func main() {
+	// Every signal that would end the program gets the carrier ramped down first. A second one is
+	// obeyed at once. A closed pipe comes as an error from Write.
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, restore := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
+	context.AfterFunc(ctx, func() {
+		restore()
+		time.Sleep(patience)
+		_, _ = fmt.Fprintln(os.Stderr, "rfidd: gave up waiting for a stalled input or output")
+		os.Exit(statusFailed)
+	})
+	os.Exit(execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// execute runs a command line, and returns its exit status.
+func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	understood := false
+	root := &cobra.Command{
+		Use: "rfidd", Short: "Make a software-defined radio into an RFID reader", Version: version(),
+		SilenceErrors: true, SilenceUsage: true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+			understood = err == nil
+			return err
+		},
+	}
+	root.AddCommand(runCommand(), decodeCommand(), checkConfigCommand(), versionCommand())
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil || errors.Is(err, syscall.EPIPE) { // whoever read the output has had enough
+		return statusDone
+	}
+	message := err.Error()
+	if !understood {
+		message = fmt.Sprintf("%s; see %s --help", strings.Join(strings.Fields(message), " "), cmd.CommandPath())
+	}
+	for line := range strings.SplitSeq(message, "\n") {
+		_, _ = fmt.Fprintln(stderr, "rfidd:", event.Printable(line))
+	}
+	_, refused := errors.AsType[reader.Refusal](err)
+	_, misconfigured := errors.AsType[*config.Error](err)
+	if !understood || refused || misconfigured {
+		return statusBadInput
+	}
+	return statusFailed
+}

@@ -1,0 +1,49 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rfidd/rfidd/internal/units"
+)
+
+// String sums the radio up for people.
+func (r Radio) String() string {
+	text := r.Device.Driver
+	if r.TX != nil {
+		text = r.TX.Driver + " and " + text
+	}
+	if r.Device.SampleRate > 0 {
+		text += " at " + units.FormatRate(r.Device.SampleRate)
+	}
+	if r.Listen {
+		text += ", listening only"
+	}
+	if r.Sim != nil {
+		tags := 0
+		for _, t := range r.Sim.Tags {
+			tags += max(t.Count, 1)
+		}
+		text += fmt.Sprintf(", simulated tags: %d", tags)
+	}
+	return text
+}
+
+// String sums the protocol's use of the radio up for people.
+func (p Protocol) String() string {
+	text := p.Name
+	if p.Share < 1 {
+		text += fmt.Sprintf(" for %.0f %% of the time", 100*p.Share)
+	}
+	switch channels := p.Plan.ChannelsHz; {
+	case len(channels) > 1:
+		text += fmt.Sprintf(" on %d channels from %s to %s (%s), up to %v on each", len(channels),
+			units.FormatHertz(slices.Min(channels)), units.FormatHertz(slices.Max(channels)), p.Plan.Region, p.Plan.Dwell)
+	case len(channels) == 1 && channels[0] > 0:
+		text += " at " + units.FormatHertz(channels[0])
+	}
+	if p.settings != "" {
+		text += ": " + p.settings
+	}
+	return text
+}

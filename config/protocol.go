@@ -1,0 +1,96 @@
+package config
+
+import (
+	"slices"
+
+	"github.com/rfidd/rfidd/protocols/gen2"
+)
+
+// Protocol is one air interface on one radio. Of the settings, only the one for Name is set.
+type Protocol struct {
+	Name  string
+	Share float64 // of the radio's time; a radio's shares add up to 1
+	Plan  Plan
+
+	Gen2 *Gen2
+
+	settings string // for people
+}
+
+// protocolKeys is what the schema knows of a protocol.
+type protocolKeys struct {
+	name     string
+	band     *band
+	read     func(s section, p *Protocol, listen bool) needs
+	readTags func(s section, t *Tags)
+}
+
+var protocolTable = []protocolKeys{
+	{gen2.Name, uhf, readGen2, readGen2Tags},
+}
+
+// needs is what a protocol, as it is set, asks of its radio.
+type needs struct {
+	keys                section
+	leastRate, bestRate float64
+	checkRate           func(rate float64) error
+	// checkWidth objects if the signal cannot stay within a channel. It is nil if it always does.
+	checkWidth func(widthHz float64) error
+}
+
+// ProtocolNames lists the protocols whose band holds a frequency, or all if none does.
+func ProtocolNames(hz float64) []string {
+	var all, there []string
+	for _, p := range protocolTable {
+		if all = append(all, p.name); p.band.Holds(hz) {
+			there = append(there, p.name)
+		}
+	}
+	if there == nil {
+		return all
+	}
+	return there
+}
+
+// ProtocolName returns the proper spelling of a protocol's name.
+func ProtocolName(text string) (string, error) { return choose(text, ProtocolNames(0)) }
+
+func keysOf(name string) protocolKeys {
+	return protocolTable[slices.IndexFunc(protocolTable, func(p protocolKeys) bool { return p.name == name })]
+}
+
+// readProtocols takes those that are listed. Failing that it takes those of the simulated tags,
+// and failing that Gen2.
+func (r *Radio) readProtocols(radio section) (all []needs) {
+	s := radio.child("protocols")
+	names := slices.DeleteFunc(ProtocolNames(0), func(name string) bool { return !s.has(name) })
+	if r.Sim != nil {
+		simulated := slices.DeleteFunc(ProtocolNames(0), func(name string) bool {
+			return !slices.ContainsFunc(r.Sim.Tags, func(t Tags) bool { return t.Protocol == name })
+		})
+		if len(names) == 0 {
+			names = simulated
+		}
+		for _, name := range simulated {
+			if !slices.Contains(names, name) {
+				radio.warn("protocols", "lacks "+name+", so the simulated tags of that protocol are not read")
+			}
+		}
+	}
+	if len(names) == 0 {
+		names = []string{gen2.Name}
+	}
+
+	var shares float64
+	for _, name := range names {
+		p, keys := Protocol{Name: name, Share: 1}, s.child(name)
+		n := keysOf(name).read(keys, &p, r.Listen)
+		keys.number("share", &p.Share, 0.001, 1000)
+		n.keys, shares = keys, shares+p.Share
+		r.Protocols, all = append(r.Protocols, p), append(all, n)
+	}
+	for i := range r.Protocols {
+		r.Protocols[i].Share /= shares
+	}
+	return all
+}

@@ -1,0 +1,210 @@
+package reader
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rfidd/rfidd/internal/air"
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// transmission is a stream that transmits. Its protocols take turns, and each turn is cut into
+// visits to channels. The carrier ramps down at the end of either, so that every engine starts
+// from silence and needs to know nothing of the others.
+type transmission struct {
+	*stream
+	air   *air.Air
+	turns []turn
+
+	powered  protocols.Interrogator // the engine whose carrier is on, if any
+	hopper   *hopper                // whose channel the radio is on
+	visitEnd int64                  // the carrier must be off by this time plus the loop delay
+
+	delay    time.Duration
+	sounded  bool
+	faultsAt int64 // how many the radio had counted at the last sounding
+}
+
+// turn is one protocol's use of the radio.
+type turn struct {
+	engine protocols.Interrogator
+	method method
+}
+
+const (
+	never = math.MaxInt64 / 2
+	// soundingSeconds is kept free in each visit for measuring the loop delay afresh.
+	soundingSeconds = 0.006
+	// tuningSeconds is the least wait after a change of frequency, for the synthesiser to settle.
+	tuningSeconds = 0.001
+)
+
+func (st *stream) interrogate() error {
+	t := newTransmission(st)
+	defer st.account()
+	err := t.start()
+	if err == nil && !st.over() {
+		st.setState(st.ctx, true, describe(st.info))
+	}
+	for n := 0; err == nil && !st.over(); n = (n + 1) % len(t.turns) {
+		err = t.takeTurn(n)
+	}
+	if err != nil { // the radio has failed, so there is no ramping down; closing it stops it
+		return err
+	}
+	return t.powerDown()
+}
+
+func newTransmission(st *stream) *transmission {
+	return &transmission{stream: st, air: air.New(st.radio, st.tap), turns: make([]turn, len(st.config.Protocols))}
+}
+
+// start goes to the first channel, and there sets the gain and the engines to suit the radio.
+func (t *transmission) start() error {
+	if err := t.hop(t.hoppers[0]); err != nil || t.over() {
+		return err
+	}
+	return t.calibrate()
+}
+
+// takeTurn runs the nth protocol for its share of a cycle, or for ever if it is alone.
+func (t *transmission) takeTurn(n int) error {
+	left := int64(never)
+	if len(t.turns) > 1 {
+		left = t.span(t.config.Protocols[n].Share * t.config.Cycle.Seconds())
+	}
+	for left > 0 && !t.over() {
+		until, err := t.prepare(n)
+		if err != nil || t.over() {
+			return err
+		}
+		before := t.now
+		t.powered = t.turns[n].engine
+		if err := t.powered.Run(t.air, min(until, t.now+min(left, t.span(tickSeconds)), t.stop)); err != nil {
+			return err
+		}
+		left -= t.now - before
+		if err := t.tick(); err != nil {
+			return err
+		}
+	}
+	return t.powerDown()
+}
+
+// prepare sees that the nth protocol may transmit where the radio is, and returns until when.
+func (t *transmission) prepare(n int) (until int64, err error) {
+	// This comes before a hop, which relies on the delay to know that the carrier is off.
+	if t.faults() != t.faultsAt || !t.air.Aligned() {
+		if err := t.measureDelay(); err != nil {
+			return 0, err
+		}
+	}
+	reserve := t.span(soundingSeconds) + t.turns[n].engine.Overrun()
+	if t.hopper != t.hoppers[n] || t.now >= t.visitEnd-reserve {
+		err = t.hop(t.hoppers[n])
+	}
+	return t.visitEnd - reserve, err
+}
+
+// faults counts the mishaps that may have changed the loop delay.
+func (t *transmission) faults() int64 {
+	info := t.radio.Info()
+	if info.SeparateClocks {
+		return info.Underflows + info.Overflows
+	}
+	return info.Underflows
+}
+
+func (t *transmission) powerDown() error {
+	engine := t.powered
+	if t.powered = nil; engine == nil {
+		return nil
+	}
+	return engine.PowerDown(t.air)
+}
+
+// hop ends the visit, and begins one on a hopper's next channel.
+func (t *transmission) hop(h *hopper) error {
+	if err := t.powerDown(); err != nil {
+		return err
+	}
+	if t.hopper != nil {
+		t.hopper.leave(t.offset(float64(t.now)))
+	}
+	hz, earliest := h.next()
+	begin := t.span(earliest - t.elapsed)
+	if math.Abs(hz-t.info.FrequencyHz) >= 1 {
+		if err := t.radio.Tune(hz); err != nil {
+			return err
+		}
+		t.account()
+		begin = max(begin, t.now+t.span(tuningSeconds))
+	}
+	for t.now < begin && !t.over() {
+		next := min(begin, t.now+t.span(tickSeconds))
+		if _, err := t.air.Receive(next-1, next); err != nil {
+			return err
+		}
+		if err := t.tick(); err != nil {
+			return err
+		}
+	}
+	h.enter(t.offset(float64(t.now)))
+	if t.hopper, t.visitEnd = h, never; h.plan.Dwell > 0 {
+		t.visitEnd = t.now + t.span(h.plan.Dwell.Seconds())
+	}
+	return nil
+}
+
+// measureDelay sounds the loop, and fits the engines to it if it has changed.
+func (t *transmission) measureDelay() error {
+	if err := t.powerDown(); err != nil {
+		return err
+	}
+	const tries = 2 // the mishap that called for this may not be over
+	var delay time.Duration
+	err := air.ErrNoEcho
+	for try := 0; try < tries && errors.Is(err, air.ErrNoEcho); try++ {
+		t.faultsAt = t.faults()
+		delay, err = t.air.Sound()
+	}
+	if err != nil {
+		return err
+	}
+	return t.adopt(delay)
+}
+
+// adopt takes note of the loop delay, and gives each protocol the engine that suits it.
+func (t *transmission) adopt(delay time.Duration) error {
+	t.metrics.LoopDelay.Set(delay.Seconds())
+	if t.sounded && (delay-t.delay).Abs() <= 2*time.Microsecond {
+		return nil
+	}
+	t.sounded, t.delay = true, delay
+	for n, p := range t.config.Protocols {
+		m := engines[p.Name].method(p, loop{t.info.SampleRate, delay, t.info.SeparateClocks})
+		if t.turns[n].engine != nil && m.name == t.turns[n].method.name {
+			continue
+		}
+		engine, err := m.build(t.hooks(n))
+		if err != nil {
+			return t.refuse(p.Name, err)
+		}
+		if least := 2 * (engine.Overrun() + t.span(soundingSeconds)); p.Plan.Dwell > 0 && t.span(p.Plan.Dwell.Seconds()) < least {
+			return Refusal{fmt.Errorf("%s.dwell: %v is too short for %s as it is set, which needs %.0fms",
+				t.key, p.Plan.Dwell, p.Name, math.Ceil(1e3*float64(least)/t.info.SampleRate))}
+		}
+		t.turns[n] = turn{engine, m}
+		log := t.log.Info
+		if m.hopeless {
+			log = t.log.Warn
+		}
+		log("inventory method", zap.String("protocol", p.Name), zap.String("method", m.name),
+			zap.Duration("loop_delay", delay), zap.String("why", m.why))
+	}
+	return nil
+}

@@ -1,0 +1,52 @@
+package reader
+
+import (
+	"slices"
+
+	"github.com/rfidd/rfidd/config"
+	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/internal/drivers"
+	"github.com/rfidd/rfidd/internal/sim"
+	"github.com/rfidd/rfidd/internal/units"
+)
+
+// open starts a configured radio: a simulation, a device or a pair of them.
+func open(r config.Radio) (hw.Radio, error) {
+	if r.Sim != nil {
+		return Simulate(r, SimConfig(r)), nil
+	}
+	return drivers.Named(r.Device.Driver).Open(r.Device.Settings)
+}
+
+func missingLibrary(error) bool { return false }
+
+// SimConfig returns the channel of a radio whose driver is the simulator.
+func SimConfig(r config.Radio) sim.Config {
+	s := r.Sim
+	return sim.Config{
+		SampleRate: r.Device.SampleRate, FrequencyHz: r.Device.FrequencyHz,
+		Seed: s.Seed, Realtime: s.Realtime, Latency: s.Latency, DropRate: s.DropRate, ClockPPM: s.ClockPPM,
+		CarrierOffsetHz: s.CarrierOffsetHz, LeakageDBFS: s.LeakageDBFS, NoiseDBFS: s.NoiseDBFS,
+		PhaseNoiseDBcHz: s.PhaseNoiseDBcHz, ADCBits: s.ADCBits,
+	}
+}
+
+// Simulate returns a simulated radio with the configured tags in the given channel, and with any
+// more that are given.
+func Simulate(r config.Radio, c sim.Config, populations ...sim.Population) *sim.Radio {
+	for _, name := range config.ProtocolNames(0) {
+		groups := slices.DeleteFunc(slices.Clone(r.Sim.Tags), func(t config.Tags) bool { return t.Protocol != name })
+		if len(groups) == 0 {
+			continue
+		}
+		tags := engines[name].simulate(c, groups)
+		if i := slices.IndexFunc(r.Protocols, func(p config.Protocol) bool { return p.Name == name }); i >= 0 {
+			channels := r.Protocols[i].Plan.ChannelsHz
+			tags = sim.Within(hw.Range{Min: 0.8 * slices.Min(channels), Max: 1.2 * slices.Max(channels)}, tags)
+		}
+		populations = append(populations, tags)
+	}
+	return sim.New(c, populations...)
+}
+
+func describe(info hw.Info) string { return info.Device + " at " + units.FormatRate(info.SampleRate) }

@@ -1,0 +1,213 @@
+package reader
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rfidd/rfidd/config"
+	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/internal/event"
+	"github.com/rfidd/rfidd/internal/metrics"
+)
+
+func TestTagsArriveAndDepartOnTheSampleClock(t *testing.T) {
+	out := mustRun(t, configure(t, cheap+`, sim: {tags: [{count: 3}, {id: "ABCD", arrive: 1s, leave: 2s}]}`), 6, Options{})
+	arrived, departed := out.of(event.Arrived), out.of(event.Departed)
+	if len(arrived) != 4 || arrived[3].ID != "ABCD" || arrived[3].OffsetS < 1 || arrived[3].OffsetS > 1.2 {
+		t.Errorf("arrived: %+v", arrived)
+	}
+	if len(departed) != 1 || departed[0].ID != "ABCD" || math.Abs(departed[0].OffsetS-4.95) > 0.1 || departed[0].Reads < 10 {
+		t.Errorf("departed: %+v", departed)
+	}
+	for i, e := range out.events {
+		if since := e.Time.Sub(out.events[0].Time).Seconds(); e.Seq != uint64(i+1) || math.Abs(since-e.OffsetS) > 1e-6 {
+			t.Fatalf("event %d is %+v", i, e)
+		}
+	}
+	s := out.summary
+	if s.Unique != 4 || s.Reads != int64(len(out.of(event.Read))) || s.AirS < 6 || s.AirS > 6.05 {
+		t.Errorf("summary: %+v", s)
+	}
+	for prefix, want := range map[string]float64{
+		`rfidd_tag_reads_total{protocol="gen2",radio="radio0"}`: float64(s.Reads), "rfidd_read_snr_db_count": float64(s.Reads),
+		"rfidd_slots_total": float64(s.Slots), "rfidd_samples_total": math.Round(s.AirS * 250e3), "rfidd_tags_present": 3,
+		"rfidd_deadline_misses_total": 0, "rfidd_events_dropped_total": 0, "rfidd_radio_up": 0,
+	} {
+		if got := out.metric(t, prefix); got != want {
+			t.Errorf("%s is %v, want %v", prefix, got, want)
+		}
+	}
+}
+
+func TestASeededRunRepeatsExactly(t *testing.T) {
+	story := func(seed int) (lines []string) {
+		c := configure(t, fmt.Sprintf("%s, region: fcc, sim: {seed: %d, drop_rate: 5, tags: [{count: 9}]}", cheap, seed))
+		for _, e := range mustRun(t, c, 1, Options{}).of(event.Read) {
+			lines = append(lines, fmt.Sprint(e.ID, e.OffsetS, e.Signal, e.FrequencyHz))
+		}
+		return lines
+	}
+	if first := story(1); len(first) < 50 || !slices.Equal(first, story(1)) || slices.Equal(first, story(2)) {
+		t.Errorf("%d reads, which do not follow the seed", len(first))
+	}
+}
+
+func TestLostSamplesAreCountedAndReadingGoesOn(t *testing.T) {
+	out := mustRun(t, configure(t, cheap+", sim: {drop_rate: 20, tags: [{count: 10}]}"), 2, Options{})
+	lost, times := out.metric(t, "rfidd_samples_dropped_total"), out.metric(t, "rfidd_overflows_total")
+	if times < 20 || math.Abs(lost-125*times) > 125 || out.summary.Unique != 10 || len(out.of(event.Radio)) != 1 {
+		t.Errorf("%v samples lost in %v gaps; %+v", lost, times, out.summary)
+	}
+}
+
+// faulty is a radio that meets with a mishap at a time.
+type faulty struct {
+	hw.Radio
+	at     int64
+	mishap func() error
+	closed *int
+}
+
+func (f faulty) Read(buf []complex64) (hw.Block, error) {
+	block, err := f.Radio.Read(buf)
+	if block.Start > f.at {
+		return block, f.mishap()
+	}
+	return block, err
+}
+
+func (f faulty) Close() error {
+	*f.closed++
+	return f.Radio.Close()
+}
+
+func TestAFailedRadioIsOpenedAgainWhileTheOthersGoOn(t *testing.T) {
+	for reason, mishap := range map[string]func() error{
+		"unplugged":            func() error { return errors.New("unplugged") },
+		"internal error: oops": func() error { panic("oops") },
+	} {
+		opened, closed := 0, 0
+		c := configure(t, "name: flaky, "+cheap+", sim: {tags: [{count: 2}]}", "name: steady, "+cheap+", sim: {seed: 2, tags: [{count: 3}]}")
+		out := mustRun(t, c, 1.5, Options{Open: func(r config.Radio) (hw.Radio, error) {
+			radio, err := open(r)
+			if r.Name == "flaky" {
+				if opened++; opened == 1 {
+					return faulty{radio, 100_000, mishap, &closed}, nil
+				}
+			}
+			return radio, err
+		}})
+		stories := map[string][]string{}
+		for _, e := range out.events {
+			switch e.Type {
+			case event.Radio:
+				stories[e.Radio] = append(stories[e.Radio], fmt.Sprint(e.State.Up, " ", strings.TrimSuffix(e.State.Reason, " at 250 kS/s")))
+			case event.Arrived, event.Departed:
+				stories[e.Radio] = append(stories[e.Radio], string(e.Type))
+			default:
+			}
+		}
+		const up = "true simulated radio, "
+		for name, want := range map[string]string{
+			"flaky":  up + "arrived, arrived, false " + reason + ", departed, departed, " + up + "arrived, arrived",
+			"steady": up + "arrived, arrived, arrived",
+		} {
+			if got := strings.Join(stories[name], ", "); got != want || closed != 1 {
+				t.Errorf("%s, closed %d times: %s", name, closed, got)
+			}
+		}
+	}
+}
+
+func TestARadioThatCannotBeHad(t *testing.T) {
+	c := configure(t, cheap)
+	absent := runFor(t.Context(), c, 0.05, Options{Open: func(config.Radio) (hw.Radio, error) { return nil, errors.New("no device") }})
+	if _, refused := errors.AsType[Refusal](absent.err); refused || fmt.Sprint(absent.err) != "radio radio0 never came up: no device" {
+		t.Errorf("absent: %v", absent.err)
+	}
+	unfit := runFor(t.Context(), c, 0, Options{Open: func(config.Radio) (hw.Radio, error) {
+		return nil, &hw.SettingError{Key: "rx_antenna", Reason: "it has no RX9"}
+	}})
+	if _, refused := errors.AsType[Refusal](unfit.err); !refused || unfit.err.Error() != "radios[0].rx_antenna: it has no RX9" {
+		t.Errorf("unfit: %v", unfit.err)
+	}
+}
+
+// hasty is a simulated radio that claims to be live, and says when it has been closed.
+type hasty struct {
+	hw.Radio
+	closed chan struct{}
+}
+
+func (h hasty) Info() hw.Info {
+	info := h.Radio.Info()
+	info.Live = true
+	return info
+}
+
+func (h hasty) Close() error {
+	close(h.closed)
+	return h.Radio.Close()
+}
+
+func TestAStalledConsumerDoesNotHoldUpALiveRadio(t *testing.T) {
+	c, closed := configure(t, cheap+", sim: {tags: [{count: 1}]}"), make(chan struct{})
+	out := &outcome{metrics: metrics.New("test")}
+	r := New(c, Options{
+		Log: zap.NewNop(), Metrics: out.metrics, Duration: time.Second, Publish: func([]event.Event) { <-closed },
+		Open: func(r config.Radio) (hw.Radio, error) {
+			radio, err := open(r)
+			return hasty{radio, closed}, err
+		},
+	})
+	r.publisher.inbox = make(chan report, 8)
+	summary, err := r.Run(t.Context())
+	read, dropped := out.metric(t, "rfidd_tag_reads_total"), out.metric(t, "rfidd_events_dropped_total")
+	if err != nil || dropped < 100 || float64(summary.Reads)+dropped != read {
+		t.Errorf("%v read, %v dropped and %d published: %v", read, dropped, summary.Reads, err)
+	}
+}
+
+func TestCancellingEndsTheRun(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	c := configure(t, cheap+", sim: {tags: [{count: 1}]}")
+	spy, opener := spyOn()
+	out := runFor(ctx, c, 0, Options{Open: opener, Publish: func(events []event.Event) {
+		if events[len(events)-1].Type != event.Radio {
+			cancel()
+		}
+	}})
+	if out.err != nil || out.summary.Unique != 1 {
+		t.Errorf("%+v, %v", out.summary, out.err)
+	}
+	spy.checkRamps(t)
+}
+
+func TestCensus(t *testing.T) {
+	var c census
+	for i := range 4 * censusSize {
+		c.add("gen2", strconv.Itoa(i))
+		if c.add("gen2", strconv.Itoa(i/2)); i == censusSize-1 && c.count() != censusSize {
+			t.Errorf("%d of %d", c.count(), censusSize)
+		}
+	}
+	if math.Abs(float64(c.count())/(4*censusSize)-1) > 0.01 || len(c.hashes) > censusSize {
+		t.Errorf("%d of %d, in %d hashes", c.count(), 4*censusSize, len(c.hashes))
+	}
+}
+
+func TestRecordingNames(t *testing.T) {
+	if got := recordingName("out/site.SIGMF-data", "../Tür 1"); got != "out/site-..%2FTür 1" {
+		t.Error(got)
+	}
+}

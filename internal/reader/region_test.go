@@ -1,0 +1,170 @@
+package reader
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rfidd/rfidd/config"
+	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/internal/event"
+	"github.com/rfidd/rfidd/internal/sim"
+)
+
+// spy stands among the simulated tags, and notes when and where there is a carrier.
+type spy struct {
+	rate   float64
+	bursts []burst
+	level  float32 // of the last sample
+}
+
+// burst is a stretch of carrier, in seconds.
+type burst struct {
+	start, end          float64
+	firstFull, lastFull float64
+	hz                  float64
+	retuned             bool
+}
+
+func spyOn() (*spy, func(config.Radio) (hw.Radio, error)) {
+	s := &spy{}
+	return s, func(r config.Radio) (hw.Radio, error) {
+		s.rate = r.Device.SampleRate
+		return Simulate(r, SimConfig(r), s), nil
+	}
+}
+
+func (s *spy) Respond(f sim.Field) {
+	for i, v := range f.Envelope {
+		if s.level = v; v == 0 {
+			continue
+		}
+		now := float64(f.Start+int64(i)) / s.rate
+		if len(s.bursts) == 0 || now > s.bursts[len(s.bursts)-1].end+100e-6 {
+			s.bursts = append(s.bursts, burst{start: now, hz: f.FrequencyHz})
+		}
+		b := &s.bursts[len(s.bursts)-1]
+		if b.end, b.retuned = now, b.retuned || b.hz != f.FrequencyHz; v > 0.95 {
+			if b.lastFull = now; b.firstFull == 0 {
+				b.firstFull = now
+			}
+		}
+	}
+}
+
+// checkRamps holds each burst to Gen2 6.3.1.2.9, and sees that the carrier is off in the end.
+func (s *spy) checkRamps(t *testing.T) {
+	t.Helper()
+	if len(s.bursts) < 2 || s.level != 0 {
+		t.Fatalf("%d bursts, and the last sample is %v", len(s.bursts), s.level)
+	}
+	for i, b := range s.bursts {
+		rise, fall := b.firstFull-b.start, b.end-b.lastFull
+		if b.retuned || min(rise, fall) < 20e-6 || max(rise, fall) > 500e-6 || i > 0 && b.start-s.bursts[i-1].end < 1e-3 {
+			t.Fatalf("burst %d is %+v", i, b)
+		}
+	}
+}
+
+// visits joins the bursts that follow each other on one channel, unless a pause parts them.
+func (s *spy) visits(pause float64) (visits []burst) {
+	for _, b := range s.bursts {
+		if n := len(visits) - 1; n >= 0 && visits[n].hz == b.hz && (pause == 0 || b.start-visits[n].end < pause) {
+			visits[n].end = b.end
+		} else {
+			visits = append(visits, b)
+		}
+	}
+	return visits
+}
+
+// busiest returns the most seconds of carrier that any channel has in any window.
+func (s *spy) busiest(window float64) (most float64) {
+	for i, first := range s.bursts {
+		var sum float64
+		for _, b := range s.bursts[i:] {
+			if b.hz == first.hz {
+				sum += max(0, min(b.end, first.start+window)-b.start)
+			}
+		}
+		most = max(most, sum)
+	}
+	return most
+}
+
+func TestEachPlanKeepsItsDwellAndPauseAndUsesItsChannelsEqually(t *testing.T) {
+	for _, c := range []struct {
+		keys                  string
+		lowMHz, highMHz       float64
+		channels              int
+		dwell, pause, seconds float64
+	}{
+		{"region: fcc", 902.75, 927.25, 50, 0.4, 0, 42},
+		{"region: fcc, dwell: 200ms", 902.75, 927.25, 50, 0.2, 0, 22},
+		{"region: etsi-lower", 865.7, 867.5, 4, 4, 0.1, 21},
+		{"region: etsi, channels: [866.9 MHz]", 866.9, 866.9, 1, 4, 0.1, 9},
+		{"region: etsi-upper", 916.3, 918.7, 3, 4, 0, 17},
+		{"region: china", 920.625, 924.375, 16, 2, 0, 35},
+		{"region: japan", 916.8, 920.4, 4, 4, 0.05, 21},
+		{"region: custom, channels: [921e6, 922e6, 923e6], dwell: 300ms, pause: 70ms", 921, 923, 3, 0.3, 0.07, 4},
+	} {
+		if testing.Short() && c.seconds > 10 {
+			continue
+		}
+		t.Run(c.keys, func(t *testing.T) {
+			t.Parallel()
+			spy, opener := spyOn()
+			keys := cheap + ", " + c.keys + ", sim: {latency: 200us, tags: [{count: 4}, {count: 1, epc_bits: 496}]}"
+			out := mustRun(t, configure(t, keys), c.seconds, Options{Open: opener})
+			spy.checkRamps(t)
+
+			visits, uses := spy.visits(c.pause), map[float64]int{}
+			for i, v := range visits {
+				uses[v.hz]++
+				if length := v.end - v.start; length > c.dwell || length < 0.6*c.dwell && i < len(visits)-1 {
+					t.Fatalf("visit %d lasts %.4f s", i, length)
+				}
+				if i > 0 && v.start-visits[i-1].end < c.pause {
+					t.Fatalf("visit %d follows a pause of %.4f s", i, v.start-visits[i-1].end)
+				}
+			}
+			channels, counts := slices.Sorted(maps.Keys(uses)), slices.Sorted(maps.Values(uses))
+			if len(channels) != c.channels || channels[0] != c.lowMHz*1e6 || channels[c.channels-1] != c.highMHz*1e6 || counts[c.channels-1]-counts[0] > 1 {
+				t.Errorf("visits by channel: %v", uses)
+			}
+			inOrder := slices.IsSortedFunc(visits[:c.channels], func(a, b burst) int { return int(a.hz - b.hz) })
+			if strings.Contains(c.keys, "fcc") && (spy.busiest(20) > 0.4 || inOrder) {
+				t.Errorf("a channel has %.4f s in 20 s; in rising order: %v", spy.busiest(20), inOrder)
+			}
+
+			for _, e := range out.of(event.Read) {
+				i := slices.IndexFunc(visits, func(v burst) bool { return v.end > e.OffsetS })
+				if e.FrequencyHz != visits[i].hz {
+					t.Fatalf("a read at %v s states %v Hz, and was at %v", e.OffsetS, e.FrequencyHz, visits[i].hz)
+				}
+			}
+			if out.summary.Unique != 5 || len(out.of(event.Departed)) > 0 {
+				t.Errorf("%d tags, of which %d departed", out.summary.Unique, len(out.of(event.Departed)))
+			}
+		})
+	}
+}
+
+func TestAFixedFrequencyKeepsTheCarrierOn(t *testing.T) {
+	spy, opener := spyOn()
+	mustRun(t, configure(t, cheap+", region: fixed, frequency: 910M"), 5, Options{Open: opener})
+	spy.checkRamps(t)
+	if last := spy.bursts[len(spy.bursts)-1]; last.hz != 910e6 || last.end-last.start < 4.99 {
+		t.Errorf("bursts: %+v", spy.bursts)
+	}
+}
+
+func TestADwellTooShortForTheLinkIsRefused(t *testing.T) {
+	c := configure(t, "region: fcc, dwell: 50ms, protocols: {gen2: {blf: 40k, encoding: miller8}}")
+	err := runFor(t.Context(), c, 1, Options{}).err
+	if _, refused := errors.AsType[Refusal](err); !refused || !strings.HasPrefix(err.Error(), "radios[0].dwell: 50ms is too short") {
+		t.Errorf("got %v", err)
+	}
+}
