@@ -87,18 +87,15 @@ func Load(path string) (*Config, error) {
 
 func open(path string) (s *source, err error) {
 	var text []byte
-	var warning string
 	if path != "" {
-		if text, warning, err = readFile(path); err != nil {
+		if text, err = readFile(path); err != nil {
 			return nil, err
 		}
 	}
 	if s, err = newSource(syntaxOf(path, text), text); err != nil {
 		return nil, err
 	}
-	if s.folder = filepath.Dir(path); warning != "" {
-		s.warnings = append(s.warnings, warning)
-	}
+	s.folder = filepath.Dir(path)
 	if !s.viper.InConfig("radios") {
 		if path != "" {
 			s.warnings = append(s.warnings, "radios: none is given, so the simulated site runs")
@@ -148,7 +145,7 @@ func (s section) name(key string, into *string) {
 	case !s.text(key, &name):
 	case name == "" || len(name) > most:
 		s.reject(key, fmt.Sprintf("must have from 1 to %d bytes, got %d", most, len(name)))
-	case strings.ContainsFunc(name, func(r rune) bool { return unicode.IsControl(r) || r == unicode.ReplacementChar }):
+	case strings.ContainsFunc(name, unicode.IsControl):
 		s.reject(key, fmt.Sprintf("must be printable text, got %q", name))
 	default:
 		*into = name

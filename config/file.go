@@ -12,15 +12,15 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
 
 const maxFileBytes = 4 << 20
 
-// readFile returns a file's text as UTF-8, and a warning if its encoding had to be guessed.
-func readFile(path string) (text []byte, warning string, err error) {
+// readFile returns a file's text as UTF-8. No code page is guessed at: a byte that is not UTF-8
+// becomes U+FFFD, which does no harm in a comment and is refused in a value.
+func readFile(path string) (text []byte, err error) {
 	file, err := os.Open(path)
 	if err == nil {
 		defer func() { _ = file.Close() }()
@@ -31,9 +31,9 @@ func readFile(path string) (text []byte, warning string, err error) {
 	}
 	switch {
 	case err != nil:
-		return nil, "", fmt.Errorf("cannot be read: %w", err)
+		return nil, fmt.Errorf("cannot be read: %w", err)
 	case len(text) > maxFileBytes:
-		return nil, "", fmt.Errorf("larger than the limit of %d MiB", maxFileBytes>>20)
+		return nil, fmt.Errorf("larger than the limit of %d MiB", maxFileBytes>>20)
 	}
 
 	fallback := unicode.UTF8
@@ -44,17 +44,26 @@ func readFile(path string) (text []byte, warning string, err error) {
 	case text[1] == 0:
 		fallback = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case !utf8.Valid(text):
-		fallback, warning = charmap.Windows1252, "the file is not UTF-8, and is read as Windows-1252"
+		text = []byte(latinMicro.Replace(string(text)))
 	}
 	if text, _, err = transform.Bytes(unicode.BOMOverride(fallback.NewDecoder()), text); err != nil || bytes.IndexByte(text, 0) >= 0 {
-		return nil, "", errors.New("not a text file")
+		return nil, errors.New("not a text file")
 	}
-	return []byte(lineEnds.Replace(string(text))), warning, nil
+	if len(bytes.TrimSpace(text)) == 0 { // a failed copy must not put simulated tags in the place of real ones
+		return nil, errors.New("is empty; to run the simulated site, give no configuration")
+	}
+	return pastedSpace.ReplaceAllFunc([]byte(lineEnds.Replace(string(text))), func(run []byte) []byte {
+		return bytes.ReplaceAll(run, []byte("\u00a0"), []byte(" "))
+	}), nil
 }
 
 var (
-	lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\x1a", "")
-	tomlLine = regexp.MustCompile(`(?m)^\s*(\[+[\w.-]+\]+\s*$|[\w.-]+\s*=)`)
+	// latinMicro is µs as every Western code page has it.
+	latinMicro = strings.NewReplacer("µs", "µs", "\xb5s", "µs")
+	lineEnds   = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\x1a", "")
+	// pastedSpace is where a web page's no-break spaces would upset the syntax.
+	pastedSpace = regexp.MustCompile(`(?m)^[ \x{a0}-]+|[ \x{a0}]*[:=][ \x{a0}]*`)
+	tomlLine    = regexp.MustCompile(`(?m)^\s*(\[+[\w.-]+\]+\s*$|[\w.-]+\s*=)`)
 )
 
 // syntaxOf goes by a file's ending, or else by its looks. JSON can be read as YAML.

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/rfidd/rfidd/internal/units"
 	"github.com/rfidd/rfidd/protocols"
@@ -41,14 +42,13 @@ func (s section) warn(key, reason string) {
 	s.warnings = append(s.warnings, s.describe(s.pathOf(key))+": "+reason)
 }
 
-// check notes an engine's objection, if it has one, and reports whether it had none.
-func (s section) check(err error) bool {
+// check notes an engine's objection, if it has one.
+func (s section) check(err error) {
 	if wrong, ok := errors.AsType[*protocols.SettingError](err); ok {
 		s.reject(wrong.Key, wrong.Reason)
 	} else if err != nil {
 		s.fail(s.path, err.Error())
 	}
-	return err == nil
 }
 
 // ask makes key part of the schema, and returns its path.
@@ -98,7 +98,10 @@ func (s *source) scalar(path string) (text string, verbatim, given bool) {
 	switch v := s.viper.Get(path).(type) {
 	case nil:
 	case string:
-		return strings.TrimSpace(v), true, true
+		if !strings.ContainsRune(v, utf8.RuneError) {
+			return strings.TrimSpace(v), true, true
+		}
+		s.fail(path, "has a character that is not UTF-8; save the file as UTF-8")
 	case tomlNumber:
 		return string(v), false, true
 	default:

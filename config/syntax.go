@@ -156,9 +156,6 @@ func yamlTable(n *yaml.Node, children list) (table, error) {
 }
 
 func decodeJSON(text []byte) (table, error) {
-	if len(bytes.TrimSpace(text)) == 0 {
-		return table{}, nil
-	}
 	if flaw, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		return nil, fmt.Errorf("line %d: %w", 1+bytes.Count(text[:flaw.Offset], []byte("\n")), flaw)
 	}

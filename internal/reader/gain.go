@@ -115,9 +115,7 @@ func (t *transmission) calibrate() error {
 			}
 		}
 		switch {
-		case t.ctx.Err() != nil:
-			return nil
-		case again && try < tries:
+		case again && try < tries && t.ctx.Err() == nil:
 		case err != nil && peak > 0:
 			return errOverdriven
 		case err != nil:

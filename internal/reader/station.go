@@ -72,7 +72,7 @@ func (s *station) run(ctx context.Context) (err error) {
 		if failure == nil || errors.Is(failure, io.EOF) {
 			return nil
 		}
-		if fatal := s.fatal(failure); fatal != nil {
+		if fatal := s.fatal(failure); fatal != nil || ctx.Err() != nil {
 			return fatal
 		}
 		if s.up.Load() && s.elapsed-before > settledSeconds {

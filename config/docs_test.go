@@ -1,0 +1,77 @@
+package config
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/rfidd/rfidd/internal/testenv"
+)
+
+func readText(t *testing.T, path string) string {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+// schema returns every key that the loader asks for, given every kind of section.
+func schema(t *testing.T) map[string]bool {
+	t.Helper()
+	var tags []string
+	for _, name := range ProtocolNames(0) {
+		tags = append(tags, "{protocol: "+name+"}")
+	}
+	s, err := newSource("yaml", []byte("radios: [{sim: {tags: ["+strings.Join(tags, ",")+"]}}, {tx: {}, rx: {}}]"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	read(s.section(rootPath))
+	keys := map[string]bool{}
+	for _, asked := range s.asked {
+		for _, key := range asked {
+			keys[key] = true
+		}
+	}
+	return keys
+}
+
+func TestTheReferenceHasEveryKeyAndNoOther(t *testing.T) {
+	keys, documented := schema(t), map[string]bool{}
+	reference := readText(t, filepath.Join(testenv.Root(t), "docs", "configuration.md"))
+	for _, cell := range regexp.MustCompile("(?m)^(\\| `[^|]*|## `.*)").FindAllString(reference, -1) {
+		for _, key := range regexp.MustCompile(`[a-z][a-z0-9_-]*`).FindAllString(cell, -1) {
+			if documented[key] = true; !keys[key] {
+				t.Errorf("%s is documented and unknown", key)
+			}
+		}
+	}
+	for key := range keys {
+		if !documented[key] {
+			t.Errorf("%s is not documented", key)
+		}
+	}
+}
+
+func TestEveryExampleIsValid(t *testing.T) {
+	root := testenv.Root(t)
+	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
+	files, _ := filepath.Glob(filepath.Join(root, "deploy", "examples", "*.yaml"))
+	for _, page := range append(pages, filepath.Join(root, "README.md")) {
+		for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(readText(t, page), -1) {
+			files = append(files, write(t, filepath.Base(page)+".yaml", block[1]))
+		}
+	}
+	if len(files) == 0 {
+		t.Fatal("there are no examples")
+	}
+	for _, file := range files {
+		if _, err := Load(file); err != nil {
+			t.Error(err)
+		}
+	}
+}
