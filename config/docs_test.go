@@ -42,8 +42,15 @@ func schema(t *testing.T) map[string]bool {
 
 func TestTheReferenceHasEveryKeyAndNoOther(t *testing.T) {
 	keys, documented := schema(t), map[string]bool{}
-	reference := readText(t, filepath.Join(testenv.Root(t), "docs", "configuration.md"))
-	for _, cell := range regexp.MustCompile("(?m)^(\\| `[^|]*|## `.*)").FindAllString(reference, -1) {
+	pages, _ := filepath.Glob(filepath.Join(testenv.Root(t), "docs", "*.md"))
+	var reference string
+	for _, page := range pages {
+		reference += strings.Join(regexp.MustCompile(`(?m)^\| Key[^|]*\| Default .*\n(\|.*\n)+`).FindAllString(readText(t, page), -1), "")
+	}
+	for _, name := range ProtocolNames(0) {
+		documented[name] = true
+	}
+	for _, cell := range regexp.MustCompile("(?m)^\\| `[^|]*").FindAllString(reference, -1) {
 		for _, key := range regexp.MustCompile(`[a-z][a-z0-9_-]*`).FindAllString(cell, -1) {
 			if documented[key] = true; !keys[key] {
 				t.Errorf("%s is documented and unknown", key)

@@ -9,7 +9,7 @@ const listenBlock = 16384
 func (st *stream) listen() error {
 	listeners := make([]protocols.Listener, len(st.config.Protocols))
 	for i, p := range st.config.Protocols {
-		listeners[i] = engines[p.Name].listener(st.info.SampleRate, st.hooks(i))
+		listeners[i] = NewListener(p.Name, st.info.SampleRate, st.hooks(i))
 	}
 	flush := func() {
 		for _, l := range listeners {

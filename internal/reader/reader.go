@@ -89,12 +89,15 @@ func (r *Reader) Run(ctx context.Context) (event.Summary, error) {
 	return summary, errors.Join(failures...)
 }
 
+// current returns the stations. Any goroutine may call it.
+func (r *Reader) current() []*station { return r.stations }
+
 // Tags returns the tags that are present. Any goroutine may call it.
 func (r *Reader) Tags() []presence.Tag { return r.publisher.tags() }
 
 // Down lists the radios that are not working. Any goroutine may call it.
 func (r *Reader) Down() (names []string) {
-	for _, s := range r.stations {
+	for _, s := range r.current() {
 		if !s.up.Load() {
 			names = append(names, s.config.Name)
 		}

@@ -31,6 +31,8 @@ type station struct {
 	recordAs string
 	recorder *recorder
 
+	capture atomic.Pointer[capturing]
+	beats   atomic.Int64 // rises for as long as the station is not stuck
 	up      atomic.Bool
 	everUp  bool
 	reason  string  // why it is down
@@ -68,6 +70,7 @@ func (s *station) run(ctx context.Context) (err error) {
 	}()
 	for backOff := leastBackOff; ; backOff = min(2*backOff, mostBackOff) {
 		before := s.elapsed
+		s.beats.Add(1)
 		failure := s.serve(ctx)
 		if failure == nil || errors.Is(failure, io.EOF) {
 			return nil

@@ -46,6 +46,9 @@ func (st *stream) tap(start int64, iq []complex64) {
 	}
 	st.now, st.received = start+int64(len(iq)), st.received+int64(len(iq))
 	st.gain.meter(iq)
+	if c := st.capture.Load(); c != nil {
+		st.fill(c, start, iq)
+	}
 	st.recorder.write(st.samples+start, st.info.FrequencyHz, iq)
 }
 
@@ -55,6 +58,7 @@ func (st *stream) tick() error {
 		return nil
 	}
 	st.nextTick = st.now + st.span(tickSeconds)
+	st.beats.Add(1)
 	clipped, err := st.gain.follow(st.offset(float64(st.now)))
 	if clipped {
 		st.metrics.Clipped.Inc()
