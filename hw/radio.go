@@ -1,7 +1,10 @@
 // Package hw defines the radio that the rest of rfidd talks to. The packages below it are the drivers.
 package hw
 
-import "errors"
+import (
+	"errors"
+	"time"
+)
 
 // What a radio answers when it is asked for something that it cannot do.
 var (
@@ -17,6 +20,9 @@ var (
 // writes the samples up to time t before it reads those up to t. What it writes for time t shows
 // in the received stream at t plus the loop delay, which the owner measures.
 //
+// A radio that only transmits has no clock to show. It sends what is written back to back, whatever
+// its start, and silence when it has run dry. Write waits only if seconds of samples are queued.
+//
 // Lost samples are no error, in either direction. After an error from Read or Write the radio is
 // of no more use: close it, and open it afresh.
 type Radio interface {
@@ -31,7 +37,8 @@ type Radio interface {
 	// order of time. The radio is silent wherever none covers.
 	Write(start int64, iq []complex64) error
 
-	// Tune moves both directions to a new centre frequency.
+	// Tune moves both directions to a new centre frequency. The carrier must be off. A radio with
+	// timed transmission stops its count meanwhile, so that what is written next is not late.
 	Tune(hz float64) error
 
 	// SetRxGain sets the receiver to the highest gain that it has up to db, or else to its lowest.
@@ -60,6 +67,13 @@ type Info struct {
 	// Overflows counts the times that received samples were lost, and Underflows the times that
 	// samples to be sent came too late. Either may have changed the loop delay.
 	Overflows, Underflows int64
+
+	// TxLead is Settings.TxLead as it now stands, or 0 if the radio leaves it open.
+	TxLead time.Duration
+	// BlockLen is how many samples the device moves at a time, or 0 if that is not known.
+	BlockLen int
+	// Queued is how many written samples a radio that only transmits has yet to take.
+	Queued int
 }
 
 // Block places the samples of one Read on the radio's clock. If Start is later than the end of
