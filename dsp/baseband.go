@@ -1,6 +1,9 @@
 package dsp
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
 // Source gives the samples from one time up to another, waiting for them if it must. They need
 // stay valid only until the next call.
@@ -51,7 +54,8 @@ func NewBaseband(factor, span int) *Baseband {
 	}
 }
 
-// Start begins a new stretch at origin. Nothing at or after limit is drawn.
+// Start begins a new stretch at origin. Nothing at or after limit is drawn, and the stretch also
+// ends at samples that are not finite.
 func (b *Baseband) Start(source Source, origin, limit int64, carrier *Carrier) {
 	b.source, b.origin, b.limit = source, origin, limit
 	b.step, b.dcOffset = carrier.step, carrier.dcOffset()
@@ -104,8 +108,11 @@ func (b *Baseband) reach(t float64) bool {
 	if t <= b.end() {
 		return true
 	}
-	want := int(min(t+1.002, float64((b.limit-b.origin)/int64(b.factor))))
-	for have := len(b.sums) - 1; have < want && b.err == nil; have = len(b.sums) - 1 {
+	for b.err == nil {
+		have, want := len(b.sums)-1, int(min(t+1.002, float64((b.limit-b.origin)/int64(b.factor))))
+		if have >= want || math.IsNaN(t) {
+			break
+		}
 		b.extend(have, min(want-have, len(b.decimated)))
 	}
 	return t <= b.end()
@@ -143,6 +150,9 @@ func (b *Baseband) extend(have, n int) {
 		sums[i] = complex64(running)
 	}
 	b.running = running
+	if !(power128(running) <= math.MaxFloat32) { // a NaN or an infinity would spoil every later sum
+		b.sums, b.limit = b.sums[:have+1], from
+	}
 }
 
 func scale(v complex128, by float64) complex128 { return complex(real(v)*by, imag(v)*by) }

@@ -29,12 +29,14 @@ type Lock struct {
 	amplitude     float64 // the sum of the chips along swing, times their signs
 	along, across float64 // the sums of their squared errors
 
-	carrierPhaseRad float64
+	removed complex128 // from level, by the Baseband
 }
 
 const (
 	// maxCell is the most chips that are taken in one step.
 	maxCell = 8
+	// longCell is the fewest chips whose mean says more about the level than about noise.
+	longCell = 4
 
 	// clockWalk is how far the clock is expected to move in one step, as a fraction. It lets the
 	// filter follow a change of 5 % within two dozen steps.
@@ -55,7 +57,7 @@ func newLock(b *Baseband, start, chip, spread float64, chips int, level, swing c
 		tt: 0.04*chip*chip + middle*middle*cc, tc: -middle * cc, cc: cc,
 		level: level, swing: swing, memory: float64(chips),
 		jitter: variance / 2 / power128(swing), agility: 1,
-		carrierPhaseRad: cmplx.Phase(b.level + level - swing),
+		removed: b.level,
 	}
 }
 
@@ -70,7 +72,7 @@ func (l *Lock) Chip() float64 { return l.chip * float64(l.b.factor) }
 
 // PhaseRad is the angle of the swing from the carrier, where the −1 state is the carrier alone.
 func (l *Lock) PhaseRad() float64 {
-	return math.Remainder(cmplx.Phase(l.swing)-l.carrierPhaseRad, 2*math.Pi)
+	return math.Remainder(cmplx.Phase(l.swing)-cmplx.Phase(l.removed+l.level-l.swing), 2*math.Pi)
 }
 
 // Fit is how well the chips so far match two levels.
@@ -146,6 +148,20 @@ func (l *Lock) step(pattern []int8, signed bool) (soft float64, ok bool) {
 		sign = -1
 	}
 
+	var mean complex128
+	for i, c := range pattern {
+		chips[i] -= scale(l.swing, float64(c*sign))
+		mean += chips[i]
+	}
+	mean = scale(mean, 1/float64(n))
+	// Where the level has plainly run ahead of its estimate, the cell's own mean stands in for it.
+	stray := along(mean, unit)
+	if doubt := 4 * (l.jitter + leastJitter) * strength / float64(n); n >= longCell && stray*stray > doubt {
+		stray -= doubt / stray
+	} else {
+		stray = 0
+	}
+
 	// Around an edge the signal integrates to zero if the timing is right, and otherwise to
 	// twice the error.
 	var late, place, edges float64
@@ -153,12 +169,11 @@ func (l *Lock) step(pattern []int8, signed bool) (soft float64, ok bool) {
 		c *= sign
 		if c == -l.before {
 			level := l.level + scale(l.slope, float64(i))
-			late -= float64(c) * along(marks[2*i+2]-marks[2*i]-scale(level, l.chip), unit)
+			late -= float64(c) * (along(marks[2*i+2]-marks[2*i]-scale(level, l.chip), unit) - stray*l.chip)
 			place += float64(i)
 			edges++
 		}
 		l.before = c
-		chips[i] -= scale(l.swing, float64(c))
 	}
 	if edges > 0 {
 		late = max(-half, min(half, late/(2*magnitude*edges)))
@@ -166,24 +181,30 @@ func (l *Lock) step(pattern []int8, signed bool) (soft float64, ok bool) {
 	}
 	l.advance(float64(n))
 
-	l.learn(chips[:n], scale(matched, float64(sign)), unit, magnitude)
+	l.learn(chips[:n], mean, scale(matched, float64(sign)), unit, magnitude)
 	return soft, true
 }
 
-// learn takes a cell's errors, and the sum of its chips times their signs, into the fit and the
-// estimates of level and swing.
-func (l *Lock) learn(errors []complex128, matched, unit complex128, magnitude float64) {
+// learn takes a cell's errors, their mean, and the sum of its chips times their signs, into the
+// fit and the estimates of level and swing.
+func (l *Lock) learn(errors []complex128, mean, matched, unit complex128, magnitude float64) {
 	n := float64(len(errors))
-	var mean complex128
-	for _, e := range errors {
-		mean += scale(e, 1/n)
+	// A level that wanders does no harm to cells, so noise is measured by steps: between the chips
+	// of a long cell, and within a short one and from the last one's mean to its own.
+	var alongSquares, squares float64
+	add := func(e complex128, weight float64) {
+		x := along(e, unit)
+		alongSquares, squares = alongSquares+weight*x*x, squares+weight*power128(e)
 	}
-	// A level that wanders slowly does no harm to cells, so of their means only the steps count.
-	stride := mean - l.lastMean
-	alongSquares, squares := n/2*along(stride, unit)*along(stride, unit), n/2*power128(stride)
-	for _, e := range errors {
-		x := along(e-mean, unit)
-		alongSquares, squares = alongSquares+x*x, squares+power128(e-mean)
+	if len(errors) >= longCell {
+		for i, e := range errors[1:] {
+			add(e-errors[i], n/(n-1)/2)
+		}
+	} else {
+		add(mean-l.lastMean, n/2)
+		for _, e := range errors {
+			add(e-mean, 1)
+		}
 	}
 	l.chips += n
 	l.amplitude += along(matched, unit)

@@ -49,7 +49,8 @@ const (
 	rivalHeight = 0.8
 	maxRivals   = 4
 	// leastContrast is the energy that the pattern must explain, over the variance of what it
-	// leaves in one chip. Noise gets there in about one search in a hundred.
+	// leaves in one chip. Complex noise gets there in up to 4 searches in 100, the more the wider
+	// the search, and real noise in up to 60, so this saves work and proves nothing.
 	leastContrast = 14
 )
 
@@ -107,6 +108,13 @@ func patternMoments(chips []int8) (mean, energy float64) {
 	return mean, float64(len(chips)) * (1 - mean*mean)
 }
 
+// Reserve makes room for searches of a window as wide as w, so that they do not allocate.
+func (s *Search) Reserve(b *Baseband, w Window) {
+	slowest := s.clocks[len(s.clocks)-1].chip
+	starts := int((w.To-w.From)/float64(b.factor)+2*math.Abs(w.Lead)*slowest*w.Wander) + 4
+	s.sums, s.surface = make([]complex64, 0, starts), make([]float32, 0, starts*len(s.clocks))
+}
+
 // Find returns a lock at the start of each likely place of the pattern, the likeliest first, and
 // none if there is only noise. They are valid until the next call.
 func (s *Search) Find(b *Baseband, w Window) []Lock {
@@ -115,7 +123,7 @@ func (s *Search) Find(b *Baseband, w Window) []Lock {
 	for i := len(s.clocks) - 1; i >= 0; i-- { // the slowest draws all the samples at once
 		highest = max(highest, s.scan(b, w, &s.clocks[i]))
 	}
-	if !(highest > 0) {
+	if !(highest > 0 && highest <= math.MaxFloat32) {
 		return nil
 	}
 	for i := range s.clocks {
@@ -154,11 +162,11 @@ func (s *Search) scan(b *Baseband, w Window, c *clock) float32 {
 // collect offers each local maximum of a clock's row that reaches floor.
 func (s *Search) collect(c *clock, floor float32) {
 	for i, height := range c.row {
-		if height < floor {
+		if !(height >= floor) {
 			continue
 		}
 		left, right := c.row[max(i-1, 0)], c.row[min(i+1, len(c.row)-1)]
-		if left > height || right > height {
+		if !(left <= height && right <= height && height <= math.MaxFloat32) {
 			continue
 		}
 		start := float64(c.first + i)
@@ -190,8 +198,8 @@ func (s *Search) offer(p peak) {
 func (s *Search) lockAt(b *Baseband, p peak) (lock Lock, contrast float64) {
 	n := float64(len(s.chips))
 	mean, energy := patternMoments(s.chips)
-	var sum, matched complex128
-	var squares float64
+	var sum, matched, first, last, turns complex128
+	var squares, strides, flips float64
 	edge := b.at(p.start)
 	for i, c := range s.chips {
 		next := b.at(min(p.start+float64(i+1)*p.chip, b.end()))
@@ -199,11 +207,21 @@ func (s *Search) lockAt(b *Baseband, p peak) (lock Lock, contrast float64) {
 		sum += v
 		matched += scale(v, float64(c)-mean)
 		squares += power128(v)
-		edge = next
+		if i == 0 {
+			first = v
+		} else {
+			flip := float64(c - s.chips[i-1])
+			turns, flips, strides = turns+scale(v-last, flip), flips+flip*flip, strides+power128(v-last)
+		}
+		edge, last = next, v
 	}
 	swing := scale(matched, 1/energy)
 	explained := power128(swing) * energy
 	variance := max(squares-power128(sum)/n-explained, explained*1e-9) / (n - 2)
 	level := scale(sum, 1/n) - scale(swing, mean)
+	// A level that wanders is no noise to a lock. The steps between chips leave it out.
+	if rough := (strides - power128(turns)/flips) / (2 * (n - 2)); rough < variance/3 {
+		variance, level = max(rough, explained*1e-9/n), first-scale(swing, float64(s.chips[0]))
+	}
 	return newLock(b, p.start, p.chip, s.spread, len(s.chips), level, swing, variance), explained / variance
 }

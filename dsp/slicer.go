@@ -1,10 +1,14 @@
 package dsp
 
+import "math"
+
 // Dip is a stretch in which a carrier's envelope is low, between its half-way crossings.
 type Dip struct {
 	Fall, Rise float64
 	// Lost says that the carrier did not come back in time. Rise is then when it was given up.
 	Lost bool
+	// SteadySince is what Slicer.SteadySince gave when the dip ended.
+	SteadySince float64
 }
 
 // Slicer finds the dips in the envelope of a carrier of unknown and changing strength.
@@ -62,21 +66,27 @@ func (s *Slicer) Settled(now int64) float64 {
 func (s *Slicer) Feed(dips []Dip, start int64, envelope []float32) []Dip {
 	for len(envelope) > 0 {
 		block := envelope[:min(s.block, len(envelope))]
-		m := measure(block)
-		mean := m.sum / float32(len(block))
-		variance := max(m.squares/float32(len(block))-mean*mean, 0)
-		now := float64(start)
-		if mean > 1.5*s.level {
+		m, now := measure(block), float64(start)
+		mean, variance := m.spread(len(block))
+		sound := m.squares <= math.MaxFloat32
+		if !sound { // a NaN or an infinity counts as a loss of carrier
+			dips = append(dips, Dip{Fall: s.Settled(start), Rise: now, Lost: true, SteadySince: s.steadySince})
+			mean, variance = 0, 0
+			s.restart(now, 0, 0)
+		} else if mean > 1.5*s.level {
+			if s.level == 0 {
+				mean, variance = plainPart(block, mean, variance)
+			}
 			s.restart(now, mean, variance)
 		}
 		edge := s.edge
-		if s.low || s.evidence > 0 || m.least < sliceAt*s.level {
+		if sound && (s.low || s.evidence > 0 || m.least < sliceAt*s.level) {
 			dips = s.slice(dips, now, block)
 		}
 		now += float64(len(block))
 		switch {
-		case s.low && now-s.edge > s.longest:
-			dips = append(dips, Dip{Fall: s.edge, Rise: now, Lost: true})
+		case (s.low || s.evidence > 0) && now-s.Settled(start) > s.longest: // low, or undecided, for too long
+			dips = append(dips, Dip{Fall: s.Settled(start), Rise: now, Lost: true, SteadySince: s.steadySince})
 			s.restart(now, mean, variance)
 		case !s.low && s.edge == edge:
 			gain := float32(0.25)
@@ -86,10 +96,30 @@ func (s *Slicer) Feed(dips []Dip, start int64, envelope []float32) []Dip {
 			s.level += (mean - s.level) * gain
 			s.variance += (variance - s.variance) * gain
 		}
-		s.previous = block[len(block)-1]
+		if s.previous = 0; sound {
+			s.previous = block[len(block)-1]
+		}
 		start, envelope = start+int64(len(block)), envelope[len(block):]
 	}
 	return dips
+}
+
+// spread returns the mean and the variance of the n samples that m sums up.
+func (m moments) spread(n int) (mean, variance float32) {
+	mean = m.sum / float32(n)
+	return mean, max(m.squares/float32(n)-mean*mean, 0)
+}
+
+// plainPart returns the level and variance of the carrier in the input's first block. A dip
+// may share that block, so a quarter that is higher than the whole, and flat, stands in for it.
+func plainPart(block []float32, mean, variance float32) (level, noise float32) {
+	level, noise = mean, variance
+	for i, n := 0, len(block)/4; n >= 4 && i < 4; i++ {
+		if m, v := measure(block[i*n:][:n]).spread(n); m > max(level, 1.1*mean) && v < m*m/200 {
+			level, noise = m, v
+		}
+	}
+	return level, noise
 }
 
 func (s *Slicer) restart(now float64, level, variance float32) {
@@ -114,7 +144,7 @@ func (s *Slicer) slice(dips []Dip, start float64, block []float32) []Dip {
 			}
 			if evidence = max(evidence+beyond, 0); evidence > enough {
 				if s.low {
-					dips = append(dips, Dip{Fall: s.edge, Rise: s.crossing})
+					dips = append(dips, Dip{Fall: s.edge, Rise: s.crossing, SteadySince: s.steadySince})
 				}
 				s.low, s.edge, side, evidence = !s.low, s.crossing, -side, 0
 			}

@@ -15,6 +15,7 @@ type frame struct {
 	q, left  int
 	load     float64
 	variance float64 // of the load's logarithm
+	heard    bool    // some slot was not empty
 	collided int
 	missed   int // lone tags that were not read
 }
@@ -41,6 +42,7 @@ func newFrame(q int, tags, variance float64) frame {
 // observe counts a slot, and whether a tag was read in it.
 func (f *frame) observe(outcome protocols.Outcome, read bool) {
 	f.left--
+	f.heard = f.heard || outcome != protocols.Empty
 	// The slope of a slot's log-likelihood in the load's logarithm is its tags less the load.
 	var tags float64
 	switch outcome {
@@ -74,7 +76,7 @@ func (f *frame) backlog() float64 {
 	return float64(f.collided)*f.crowd() + float64(f.missed) + float64(f.left)*f.load
 }
 
-// cleared says that every tag which took part has been read.
+// cleared says that every tag which was heard has been read.
 func (f *frame) cleared() bool { return f.left == 0 && f.collided == 0 && f.missed == 0 }
 
 // next returns the frame that a QueryAdjust should start now, if one should.

@@ -75,10 +75,10 @@ var (
 	write = &commandKind{"Write", 0b11000011, 8, []param{
 		bankParam, wordPtr, hex("covered_data", 16), handleParam,
 	}, crc16, []replyShape{delayedReply}}
-	// The first Kill of a pair is answered at once, and the second when it is done.
+	// The first Kill of a pair is answered at once, as an error may be, and the second when it is done.
 	kill = &commandKind{"Kill", 0b11000100, 8, []param{
 		hex("covered_password", 16), number("recom", 3), handleParam,
-	}, crc16, []replyShape{handleReply, delayedReply}}
+	}, crc16, []replyShape{handleReply, {kind: kindResult, bits: resultBits}, delayedReply}}
 	lock   = &commandKind{"Lock", 0b11000101, 8, []param{hex("payload", 20), handleParam}, crc16, []replyShape{delayedReply}}
 	access = &commandKind{"Access", 0b11000110, 8, []param{
 		hex("covered_password", 16), handleParam,

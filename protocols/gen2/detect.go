@@ -78,7 +78,8 @@ func (r *receiver) detect(out *protocols.Bits, n int, all bool) {
 }
 
 // findEnd returns the length of a reply that does not state it, by where the signal stops. That
-// leaves a doubt of a bit or two, which a CRC settles. It leaves the soft values as it found them.
+// leaves a doubt of a bit or two, which a CRC settles, or the mask of a truncated reply. It leaves
+// the soft values as it found them.
 func (r *receiver) findEnd(lock dsp.Lock, shape replyShape, scratch *protocols.Bits) int {
 	const silence, doubt = 4, 2 // the shortfall that counts as the end, in cells; and in bits
 	head := len(r.soft)
@@ -98,6 +99,9 @@ func (r *receiver) findEnd(lock dsp.Lock, shape replyShape, scratch *protocols.B
 	if r.encoding != FM0 {
 		guess = (cells+1)/2 - 1
 	}
+	if shape.kind == kindTruncated {
+		return max((guess+8-shape.oddBits)/16*16+shape.oddBits, headBits)
+	}
 	r.track(&lock, max(guess+doubt, len(r.soft)))
 	for n := max(guess-doubt, headBits); n <= guess+doubt; n++ {
 		if r.detect(scratch, n, true); shape.verify(*scratch) == protocols.CRCGood {
@@ -107,13 +111,26 @@ func (r *receiver) findEnd(lock dsp.Lock, shape replyShape, scratch *protocols.B
 	return max(guess, headBits)
 }
 
+// edgesPerChip is the mean for random data, which leaves out half an edge a symbol in FM0 and
+// three quarters of one in Miller.
+func (r *receiver) edgesPerChip() float64 {
+	if r.encoding == FM0 {
+		return 0.75
+	}
+	return 1 - 0.75/float64(r.chipsPerSymbol())
+}
+
 func (r *receiver) clarity(fit dsp.Fit) float64 {
 	return fit.Amplitude * fit.Amplitude * float64(r.chipsPerSymbol()) / (2 * fit.Along)
 }
 
 // plausible tells a reply from noise by the reply's own fit, without trusting the noise floor.
 func (r *receiver) plausible(fit dsp.Fit, preamble float64) bool {
-	return fit.Amplitude > 0 && r.clarity(fit) >= leastClarity &&
+	least := leastClarity
+	if fit.Across < fit.Along/8 {
+		least = leastRealClarity
+	}
+	return fit.Amplitude > 0 && r.clarity(fit) >= least &&
 		min(preamble, fit.Amplitude) >= leastLikeness*max(preamble, fit.Amplitude)
 }
 
@@ -127,6 +144,11 @@ func (r *receiver) measure(out *reply, lock *dsp.Lock) {
 	if floor > 0 && !out.crowded {
 		residue = min(residue, floor)
 	}
+	// Sampling blurs each edge over a sample, which takes from every chip's amplitude, and less so
+	// from its noise. Without this a tag would seem weaker at a lower sample rate.
+	blur := float64(r.factor) / lock.Chip()
+	kept := 1 - r.edgesPerChip()*blur*2/3
+	power, residue = power/(kept*kept), residue/(1-blur/2)
 	out.signal = protocols.Signal{
 		RSSIdBFS: 10 * math.Log10(power),
 		SNRdB:    10 * math.Log10(power*float64(r.chipsPerSymbol())/residue),

@@ -1,53 +1,18 @@
 package gen2_test
 
 import (
+	"math"
+	"strconv"
 	"testing"
 	"time"
 
 	"github.com/rfidd/rfidd/internal/air"
+	"github.com/rfidd/rfidd/internal/enginetest"
 	"github.com/rfidd/rfidd/internal/sim"
 	"github.com/rfidd/rfidd/internal/sim/gen2tags"
 	"github.com/rfidd/rfidd/protocols"
 	"github.com/rfidd/rfidd/protocols/gen2"
 )
-
-// tally keeps what an engine reports.
-type tally struct {
-	reads    []protocols.Read
-	unique   map[string]int
-	frames   []protocols.Frame
-	slots    map[protocols.Outcome]int
-	rejects  map[protocols.Rejection]int
-	rounds   int
-	acks     int
-	lateACKs int
-}
-
-func newTally() *tally {
-	return &tally{unique: map[string]int{}, slots: map[protocols.Outcome]int{}, rejects: map[protocols.Rejection]int{}}
-}
-
-func (t *tally) hooks() protocols.Hooks {
-	return protocols.Hooks{
-		Read: func(r protocols.Read) {
-			t.reads = append(t.reads, r)
-			t.unique[r.ID]++
-		},
-		Frame:  func(f protocols.Frame) { t.frames = append(t.frames, f) },
-		Slot:   func(o protocols.Outcome) { t.slots[o]++ },
-		Reject: func(r protocols.Rejection) { t.rejects[r]++ },
-		Round:  func(int64) { t.rounds++ },
-		Turnaround: func(_ float64, late bool) {
-			if t.acks++; late {
-				t.lateACKs++
-			}
-		},
-	}
-}
-
-func (t *tally) allSlots() int {
-	return t.slots[protocols.Empty] + t.slots[protocols.Single] + t.slots[protocols.Collided]
-}
 
 // field is an interrogator and its simulated tags, with a listener beside it.
 type field struct {
@@ -56,9 +21,10 @@ type field struct {
 	tags     *gen2tags.Population
 	air      *air.Air
 	reader   *gen2.Interrogator
-	listener *gen2.Listener
-	read     *tally // by the interrogator
-	heard    *tally // by the listener
+	listener *gen2.Listener    // nil for none
+	tap      air.Tap           // likewise
+	read     *enginetest.Tally // by the interrogator
+	heard    *enginetest.Tally // by the listener
 }
 
 func channel(rate float64) sim.Config {
@@ -83,22 +49,28 @@ func profile(name string) gen2.Link {
 // linkAt returns a valid link with the given return link.
 func linkAt(blfHz float64, encoding gen2.Encoding, pilot bool) gen2.Link {
 	link := gen2.Link{Data1: 2, BLFHz: blfHz, Encoding: encoding, Pilot: pilot}
-	for link.Tari = 25 * time.Microsecond; link.Validate() != nil; link.Tari /= 2 {
+	for _, link.Tari = range []time.Duration{25000, 12500, 6250} {
+		if link.Validate() == nil {
+			break
+		}
 	}
 	return link
 }
 
 func newField(tb testing.TB, s gen2.Settings, c sim.Config, groups ...gen2tags.Group) *field {
 	tb.Helper()
-	f := &field{tb: tb, rate: c.SampleRate, tags: gen2tags.New(c, groups), read: newTally(), heard: newTally()}
-	f.listener = gen2.NewListener(c.SampleRate, f.heard.hooks())
+	f := &field{tb: tb, rate: c.SampleRate, tags: gen2tags.New(c, groups), read: enginetest.NewTally(), heard: enginetest.NewTally()}
+	f.listener = gen2.NewListener(c.SampleRate, f.heard.Hooks())
 	f.air = air.New(sim.New(c, f.tags), func(start int64, iq []complex64) {
 		if f.listener != nil {
 			f.listener.Feed(start, iq)
 		}
+		if f.tap != nil {
+			f.tap(start, iq)
+		}
 	})
 	var err error
-	if f.reader, err = gen2.NewInterrogator(s, c.SampleRate, f.read.hooks()); err != nil {
+	if f.reader, err = gen2.NewInterrogator(s, c.SampleRate, f.read.Hooks()); err != nil {
 		tb.Fatal(err)
 	}
 	if _, err := f.air.Sound(); err != nil {
@@ -139,15 +111,41 @@ func (f *field) stop() {
 	}
 }
 
-// strangers counts the reads of ids that no tag has.
-func (f *field) strangers(t *tally) int {
-	count := len(t.reads)
-	for _, id := range f.tags.IDs() {
-		count -= t.unique[id]
+// checkIDs fails the test unless a tally holds all the field's tags and no other.
+func (f *field) checkIDs(who string, t *enginetest.Tally) {
+	f.tb.Helper()
+	ids := f.tags.IDs()
+	if strangers := t.Strangers(ids); len(t.Unique) != len(ids) || strangers > 0 {
+		f.tb.Errorf("the %s has %d of %d tags and %d false reads after %.3f s", who, len(t.Unique), len(ids), strangers, f.seconds())
 	}
-	return count
+}
+
+// readAll runs until the interrogator has every tag, or for so many seconds.
+func (f *field) readAll(seconds float64) {
+	f.tb.Helper()
+	all := len(f.tags.IDs())
+	f.runUntil(seconds, func() bool { return len(f.read.Unique) >= all })
+	f.checkIDs("interrogator", f.read)
 }
 
 func randomTags(count int, ebn0dB float64) gen2tags.Group {
 	return gen2tags.Group{Count: count, EPCBits: 96, EbN0dB: ebn0dB}
+}
+
+var encodings = []gen2.Encoding{gen2.FM0, gen2.Miller2, gen2.Miller4, gen2.Miller8}
+
+// listen returns what a listener makes of iq.
+func listen(iq []complex64, rate float64, block int) *enginetest.Tally {
+	heard := enginetest.NewTally()
+	enginetest.Feed(gen2.NewListener(rate, heard.Hooks()), iq, block)
+	return heard
+}
+
+// value returns a numeric field of a frame, or NaN if it has none.
+func value(f protocols.Frame, name string) float64 {
+	v, err := strconv.ParseFloat(enginetest.Value(f.Fields, name), 64)
+	if err != nil {
+		return math.NaN()
+	}
+	return v
 }

@@ -1,6 +1,10 @@
 package gen2
 
-import "github.com/rfidd/rfidd/dsp"
+import (
+	"math"
+
+	"github.com/rfidd/rfidd/dsp"
+)
 
 // frontEnd is what is known about the received signal whatever the link: its carrier and its noise.
 type frontEnd struct {
@@ -21,7 +25,7 @@ const (
 )
 
 func newFrontEnd(sampleRate float64) *frontEnd {
-	return &frontEnd{sampleRate: sampleRate, plain: dsp.NewBaseband(1, int(quietSeconds*sampleRate)+1)}
+	return &frontEnd{sampleRate: sampleRate, plain: dsp.NewBaseband(1, 0)}
 }
 
 // calibrate measures the carrier and the noise afresh, on a stretch with no command and no reply.
@@ -36,14 +40,15 @@ func (f *frontEnd) calibrate(source dsp.Source, from, to int64, chip float64) er
 	}
 	f.plain.Start(source, from, to, &f.carrier)
 	variance, chips := f.plain.Roughness(float64(from), float64(to), chip)
-	f.noise, f.noiseChips = variance*chip, float64(chips)
+	f.noise, f.noiseChips = 0, 0
+	f.hearNoise(variance*chip, chips)
 	return f.plain.Err()
 }
 
 // hearNoise adds a measurement of noise. It is clipped, because the tail of a command or a run
 // of lost samples may have got into it.
 func (f *frontEnd) hearNoise(noise float64, chips int) {
-	if chips == 0 {
+	if !(noise > 0 && noise <= math.MaxFloat32) {
 		return
 	}
 	if f.noise > 0 {

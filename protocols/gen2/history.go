@@ -1,5 +1,7 @@
 package gen2
 
+import "errors"
+
 // history keeps a listener's recent samples. It is a dsp.Source that never waits.
 type history struct {
 	start   int64
@@ -23,5 +25,12 @@ func (h *history) add(iq []complex64, keep int64) {
 
 func (h *history) between(from, to int64) []complex64 { return h.samples[from-h.start : to-h.start] }
 
+var errNotHeld = errors.New("the samples are no longer held")
+
 // Receive returns samples that are still held.
-func (h *history) Receive(from, to int64) ([]complex64, error) { return h.between(from, to), nil }
+func (h *history) Receive(from, to int64) ([]complex64, error) {
+	if from < h.start || to > h.end() || from > to {
+		return nil, errNotHeld
+	}
+	return h.between(from, to), nil
+}

@@ -59,12 +59,15 @@ func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*In
 		return nil, err
 	}
 	dr, _ := s.divideRatio()
-	return &Interrogator{
+	in := &Interrogator{
 		settings: s, hooks: hooks.Filled(), rate: sampleRate, dr: dr,
 		tx:     newTransmitter(s.Link, sampleRate),
 		rx:     newReceiver(commandedLink(dr, s.BLFHz, s.Encoding, s.Pilot), newFrontEnd(sampleRate)),
 		rounds: newRounds(s),
-	}, nil
+	}
+	in.rx.reserve(in.tx.rtcal())
+	in.bits.Append(0, 64) // room for an inventory's commands
+	return in, nil
 }
 
 // Run holds inventory rounds until the first slot that opens at or after until.
@@ -128,7 +131,7 @@ func (in *Interrogator) openSlot(air protocols.Air) error {
 	var start float64
 	switch o.kind {
 	case query:
-		if in.rounds.rearms() {
+		if o.newRound && in.rounds.rearms() {
 			const epcBank = 1 // an empty mask matches every tag; action 000 sets A and 100 sets B
 			in.send(air, selectTags, session, in.rounds.target<<2, epcBank, 0, 0, 0)
 		}
@@ -159,12 +162,16 @@ func (in *Interrogator) playSlot(air protocols.Air) error {
 	switch {
 	case acknowledge:
 		in.acknowledge(air, rn16)
-	case in.pending.outcome == protocols.Collided:
+	case in.pending.outcome == protocols.Collided || in.rx.deaf:
 		// A tag that is still talking would miss the next command.
 		_, _, latest := in.rx.t1(in.slot)
 		in.notBefore = latest + in.rx.longest(rn16Reply.bits)*in.rate
 	}
-	in.rounds.observe(in.pending.outcome, acknowledge, in.pending.epc != nil)
+	outcome := in.pending.outcome
+	if outcome == protocols.Empty && in.rx.deaf {
+		outcome = protocols.Single // the round must not end on a slot that went unheard
+	}
+	in.rounds.observe(outcome, acknowledge, in.pending.epc != nil)
 	return in.rx.err
 }
 
@@ -195,7 +202,8 @@ func (in *Interrogator) awaitSilence(w window, from float64) float64 {
 	_, _, latest := in.rx.t1(w)
 	limit := latest + in.rx.longest(maxEPCBits)*in.rate
 	for step := float64(8*in.rx.chipsPerSymbol()) * in.rx.chip; from < limit; from += step {
-		if busy, _, _ := in.rx.busy(from, from+step); !busy {
+		// Samples that were lost are far quieter than noise, and the tag may be talking through them.
+		if busy, noise, _ := in.rx.busy(from, from+step); !busy && noise >= in.rx.front.noise/100 {
 			return from + step
 		}
 	}

@@ -34,7 +34,9 @@ const (
 	// the nominal one, so T1 is less certain than after a Query.
 	blindStep        = 1.25
 	blindT1Tolerance = 0.35
-	maxTolerance     = 0.22 // table 6.9
+	// blindClarity, 7 dB, is asked of a reply with no CRC, since noise has a try at every link.
+	blindClarity = 5
+	maxTolerance = 0.22 // table 6.9
 )
 
 // hear notes a command's effect on the link.
@@ -108,9 +110,10 @@ func (f *linkFinder) try(link returnLink, w window, shape replyShape) (*reply, *
 	return rx.receive(w, shape), rx
 }
 
-// accept adopts the link of a sound reply, widened to take in other tags' clocks.
+// accept adopts the link of a sound reply, widened to take in other tags' clocks. A poor fit
+// without a CRC may be a collision or a wrong link, and proves nothing.
 func (f *linkFinder) accept(found *reply, rx *receiver) bool {
-	if found == nil || !found.sound() {
+	if found == nil || !found.sound() || found.crowded && found.check != protocols.CRCGood {
 		return false
 	}
 	link := rx.returnLink
@@ -142,7 +145,7 @@ func (f *linkFinder) search(w window, shape replyShape) (best returnLink, ok boo
 				continue
 			}
 			found, rx := f.try(link, w, shape)
-			if found == nil {
+			if found == nil || found.check != protocols.CRCGood && found.clarity < blindClarity {
 				continue
 			}
 			// How well single chips fit compares across encodings. A CRC outranks it.

@@ -32,9 +32,9 @@ type Listener struct {
 	deadline   float64
 	last       command
 	lastHeard  heardCommand
-	replyEnd   float64 // of the reply to last, or 0
-	truncating bool    // the last Select asked for truncated replies
-	truncated  bool    // and the round's Query lets that apply
+	replyEnd   float64    // of the reply to last, or 0
+	truncation replyShape // that the last Select asked for, or the zero value
+	truncated  bool       // and the round's Query lets that apply
 }
 
 const (
@@ -76,10 +76,11 @@ func (l *Listener) Flush() {
 }
 
 func (l *Listener) oldestNeeded() int64 {
+	oldest := l.sliced - int64(2*quietSeconds*l.rate) - 4*int64(l.slicer.Block())
 	if l.waiting {
-		return int64(l.lastHeard.end)
+		return min(oldest, int64(l.lastHeard.end))
 	}
-	return l.sliced - int64(2*quietSeconds*l.rate)
+	return oldest
 }
 
 // slice runs the samples up to a time through all the stages.
@@ -95,7 +96,7 @@ func (l *Listener) slice(to int64) {
 		case d.Lost:
 			l.interrupt(d.Fall)
 		case l.framer.add(d):
-			l.commandBegins(&l.framer.current)
+			l.commandBegins(&l.framer.current, d.SteadySince)
 		}
 	}
 	l.pass(l.slicer.Settled(to))
@@ -123,16 +124,16 @@ func (l *Listener) interrupt(at float64) {
 	l.replyEnd = 0
 }
 
-func (l *Listener) commandBegins(h *heardCommand) {
+func (l *Listener) commandBegins(h *heardCommand, steady float64) {
 	edge := h.start - h.tari/4
 	l.closeWindow(edge)
-	if steady := l.slicer.SteadySince(); steady >= l.lastHeard.end && steady < h.start {
+	if steady >= l.lastHeard.end && steady < h.start {
 		// This is the first command on a new carrier, so what came just before it is plain.
 		const rampSeconds = 400e-6
 		from := max(int64(max(steady+rampSeconds*l.rate, edge-quietSeconds*l.rate)), l.history.start)
 		chip := max(h.rtcal/14, 2) // the middle of what equation 2 allows
 		if to := int64(edge - h.tari); float64(to-from) > 16*chip {
-			_ = l.links.front.calibrate(&l.history, from, to, chip) // a history never fails
+			_ = l.links.front.calibrate(&l.history, from, to, chip) // without it the last measurement stands
 		}
 	}
 }
@@ -146,9 +147,11 @@ func (l *Listener) commandEnds(h heardCommand) {
 	l.links.hear(&h, &c)
 	switch {
 	case c.commandKind == selectTags && c.valid():
-		l.truncating = c.arg("truncate") == 1
+		if l.truncation = (replyShape{}); c.arg("truncate") == 1 {
+			l.truncation = truncatedReply(c.arg("pointer") + c.arg("length"))
+		}
 	case c.commandKind == query && c.valid():
-		l.truncated = l.truncating && c.arg("sel") >= 0b10
+		l.truncated = l.truncation.kind == kindTruncated && c.arg("sel") >= 0b10
 		l.hooks.Round(int64(h.start))
 	}
 	l.last, l.lastHeard, l.replyEnd = c, h, 0
@@ -196,21 +199,24 @@ func (l *Listener) closeWindow(at float64) {
 	}
 }
 
-// bestReply tries each reply that the last command may have had, and prefers a sound one.
+// bestReply tries each reply that the last command may have had.
 func (l *Listener) bestReply(w window) (best *reply, rx *receiver) {
-	for _, shape := range l.last.expected() {
+	shapes := l.last.expected()
+	for i, shape := range shapes {
 		found, by := l.links.receive(w, shape)
 		if found != nil && shape == epcReply && l.truncated && !found.sound() && found.bits.Uint(0, 5) == 0 {
-			found = by.receive(w, truncatedReply)
+			found = by.receive(w, l.truncation)
 		}
-		if found != nil && found.sound() {
-			return found, by
+		if best != nil && (found == nil || !found.outranks(best)) {
+			continue
 		}
-		if best == nil {
-			if best, rx = found, by; found != nil {
-				best = found.clone()
-			}
+		if best, rx = found, by; found == nil {
+			continue
 		}
+		if found.check == protocols.CRCGood || i == len(shapes)-1 {
+			break
+		}
+		best = found.clone()
 	}
 	return best, rx
 }

@@ -24,12 +24,14 @@ type receiver struct {
 	returnLink
 	front    *frontEnd
 	chip     float64 // the nominal chip, in samples
+	factor   int     // of decimation
 	pattern  []int8
 	lead     float64
 	baseband *dsp.Baseband
 	search   *dsp.Search
 
 	err        error // from the source, during the last receive
+	deaf       bool  // the samples were lost in which it would have found a preamble
 	candidates []candidate
 	soft       []float32
 	detected   []uint8
@@ -59,9 +61,10 @@ const (
 	// probeSymbols is how far candidates are followed into the data before they are ranked.
 	probeSymbols = 6
 
-	// leastClarity is the Eb/N0, 4.5 dB, below which a reply is taken for noise. Noise that has
-	// been fitted as well as it can be stays under 4 dB, and a reply at 4.5 dB is beyond saving.
-	leastClarity = 2.8
+	// A reply is taken for noise below an Eb/N0 of 4.5 dB, where it is beyond saving. In the widest
+	// search about one empty slot in 200,000 fits to 3.7 dB. If the noise is real, as in a recorded
+	// envelope, one fits to 4.8 dB, so there the limit is 5.7 dB.
+	leastClarity, leastRealClarity = 2.8, 3.7
 	// leastLikeness is how close the amplitudes of preamble and data must be. It rejects a steady
 	// tone, data mistaken for a preamble, and a transient followed by nothing.
 	leastLikeness = 0.65
@@ -75,13 +78,28 @@ var agilities = [...]float64{1, 0.3, 3}
 
 func newReceiver(link returnLink, front *frontEnd) *receiver {
 	period := front.sampleRate / link.blfHz
-	r := &receiver{returnLink: link, front: front, chip: period / 2}
+	r := &receiver{returnLink: link, front: front, chip: period / 2, factor: max(int(period/samplesPerPeriod), 1)}
 	var lead int
 	r.pattern, lead = link.pattern()
 	r.lead = float64(lead)
-	r.baseband = dsp.NewBaseband(max(int(period/samplesPerPeriod), 1), int(link.longest(192)*front.sampleRate))
+	r.baseband = dsp.NewBaseband(r.factor, 0)
 	r.search = dsp.NewSearch(r.baseband, r.pattern, r.chip/(1+link.clockTolerance), r.chip/(1-link.clockTolerance))
 	return r
+}
+
+// reserve makes room for any inventory reply, so that none allocates while a tag is waiting.
+func (r *receiver) reserve(rtcal float64) {
+	earliest, _, latest := r.t1(window{rtcal: rtcal})
+	r.baseband = dsp.NewBaseband(r.factor, int(latest+2*r.longest(maxEPCBits)*r.front.sampleRate))
+	r.search.Reserve(r.baseband, r.searchWindow(earliest, latest))
+	r.candidates = make([]candidate, 0, 8)
+	r.soft = make([]float32, r.cellsFor(maxEPCBits))
+	r.detect(&r.result.bits, maxEPCBits, true)
+	r.detect(&r.spare.bits, maxEPCBits, true)
+}
+
+func (r *receiver) searchWindow(earliest, latest float64) dsp.Window {
+	return dsp.Window{From: earliest, To: latest, Lead: r.lead, Wander: 2 * Drift}
 }
 
 // t1 returns the times between which a reply to the window's command starts, and the nominal one.
@@ -102,10 +120,10 @@ func (r *receiver) receive(w window, shape replyShape) *reply {
 	end := min(w.after+maxDelaySeconds*r.front.sampleRate, float64(w.limit))
 	for from, piece := earliest, 96*r.chip; from < end && r.err == nil; from += piece {
 		found := r.receiveBetween(w, shape, from, from, from+piece)
-		if found != nil && found.sound() {
+		if found != nil && found.check == protocols.CRCGood {
 			return found
 		}
-		if found != nil && flawed == nil {
+		if found != nil && (flawed == nil || found.outranks(flawed)) {
 			flawed = found.clone()
 		}
 	}
@@ -145,18 +163,19 @@ func (r *receiver) headEnd(latest float64) float64 {
 
 // acquire finds the candidates, best first.
 func (r *receiver) acquire(w window, quiet, earliest, latest float64) {
-	r.candidates, r.err = r.candidates[:0], nil
+	r.candidates, r.err, r.deaf = r.candidates[:0], nil, false
 	if from, to := int64(quiet), min(int64(r.headEnd(latest)), w.limit); from < to {
 		var head []complex64
 		if head, r.err = w.source.Receive(from, to); r.err != nil {
 			return
 		}
 		r.front.carrier.Update(head)
+		r.deaf = !slices.ContainsFunc(head[len(head)/2:], func(v complex64) bool { return v != 0 })
 	}
 	origin := min(quiet, earliest+(min(r.lead, 0)-2)*r.chip/(1-r.clockTolerance))
 	r.baseband.Start(w.source, int64(max(origin, w.after)), w.limit, &r.front.carrier)
 
-	locks := r.search.Find(r.baseband, dsp.Window{From: earliest, To: latest, Lead: r.lead, Wander: 2 * Drift})
+	locks := r.search.Find(r.baseband, r.searchWindow(earliest, latest))
 	for _, lock := range locks {
 		c := candidate{lock: lock, start: lock.Time() - r.lead*lock.Chip()}
 		idle := max(-int(r.lead), 0) // a PSK tag may rest in neither of its states
@@ -202,6 +221,7 @@ func (r *receiver) busy(from, to float64) (busy bool, noise float64, chips int) 
 	if chips == 0 || r.front.noiseChips == 0 {
 		return false, noise, chips
 	}
-	const sigmas = 6
-	return noise > r.front.noise*(1.2+sigmas/math.Sqrt(float64(chips))), noise, chips
+	// The last term is for the long tail of a variance from few chips, above all if they are real.
+	n := float64(chips)
+	return noise > r.front.noise*(1.2+6/math.Sqrt(n)+20/n), noise, chips
 }

@@ -15,6 +15,7 @@ import (
 type replyShape struct {
 	kind    replyKind
 	bits    int  // 0 if the reply's own first bits, or its end, must tell
+	oddBits int  // of a truncated reply: its length modulo 16
 	delayed bool // it has a pilot, and may come as late as maxDelaySeconds
 }
 
@@ -43,14 +44,18 @@ const (
 )
 
 var (
-	rn16Reply      = replyShape{kind: kindRN16, bits: 16}
-	epcReply       = replyShape{kind: kindEPC}
-	truncatedReply = replyShape{kind: kindTruncated}
-	numberReply    = replyShape{kind: kindNumber, bits: 32}
-	handleReply    = replyShape{kind: kindHandle, bits: 32}
-	delayedReply   = replyShape{kind: kindResult, bits: resultBits, delayed: true}
-	makersReplies  = []replyShape{{kind: kindMakers}, {kind: kindMakers, delayed: true}}
+	rn16Reply     = replyShape{kind: kindRN16, bits: 16}
+	epcReply      = replyShape{kind: kindEPC}
+	numberReply   = replyShape{kind: kindNumber, bits: 32}
+	handleReply   = replyShape{kind: kindHandle, bits: 32}
+	delayedReply  = replyShape{kind: kindResult, bits: resultBits, delayed: true}
+	makersReplies = []replyShape{{kind: kindMakers}, {kind: kindMakers, delayed: true}}
 )
+
+// truncatedReply is the reply after a Select whose mask ends at a bit address. An EPC ends on a word.
+func truncatedReply(maskEnd uint64) replyShape {
+	return replyShape{kind: kindTruncated, oddBits: int((5 - maskEnd) % 16)}
+}
 
 // dataReply is the reply to a request for some words, where 0 means all that there are.
 func dataReply(words int) replyShape {
@@ -169,6 +174,14 @@ type reply struct {
 }
 
 func (r *reply) sound() bool { return !r.cutShort && r.check != protocols.CRCBad }
+
+// outranks compares two readings of one window: by their CRCs, and then by how well they fit.
+func (r *reply) outranks(other *reply) bool {
+	if good := r.check == protocols.CRCGood; good != (other.check == protocols.CRCGood) {
+		return good
+	}
+	return r.clarity > other.clarity
+}
 
 func (r *reply) read() protocols.Read {
 	id, details := identify(r.bits)

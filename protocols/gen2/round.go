@@ -8,7 +8,7 @@ type rounds struct {
 	target   uint64 // of the Query: 0 for A, 1 for B
 	frame    frame
 	open     bool    // tags are taking part in a round
-	resuming bool    // a round was cut off by a gap in the carrier
+	resuming bool    // the next Query carries a round on
 	expected float64 // tags in the next round
 	reads    int
 	futility int
@@ -38,7 +38,15 @@ type opening struct {
 
 // next returns the command for the next slot.
 func (r *rounds) next() opening {
-	if r.open && (r.frame.cleared() || r.futility >= maxFutility) {
+	// A strong tag hides a weak one in its slot, so a round ends only after a frame with no reply.
+	// A frame of one slot is enough, and a Query gets there where a QueryAdjust cannot.
+	switch {
+	case !r.open:
+	case r.frame.cleared() && r.frame.heard && r.futility < maxFutility:
+		if r.frame.q > 1 {
+			r.open, r.resuming, r.expected = false, true, 0
+		}
+	case r.frame.cleared() || r.futility >= maxFutility:
 		r.open, r.expected = false, float64(r.reads)
 		if r.settings.Target == DualTarget {
 			r.target ^= 1
@@ -47,10 +55,10 @@ func (r *rounds) next() opening {
 	if !r.open {
 		o := opening{kind: query, newRound: !r.resuming}
 		if o.newRound {
-			r.reads = 0
+			r.reads, r.futility = 0, 0
 		}
 		r.frame = newFrame(sizeFor(r.expected), r.expected, 1)
-		r.open, r.resuming, r.futility = true, false, 0
+		r.open, r.resuming = true, false
 		return o
 	}
 	next, adjust := r.frame.next()

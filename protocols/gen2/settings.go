@@ -75,6 +75,6 @@ func Profiles() []Profile {
 		{"slow-radio", Link{maxTari, 2, DSBASK, 40e3, FM0, false}, false, 200e3},
 		{"dense", denseLink, true, 200e3},
 		{"fast", Link{middleTari, 1.5, PRASK, 320e3, Miller2, false}, true, 200e3},
-		{"fastest", Link{minTari, 1.5, PRASK, 640e3, FM0, false}, false, 500e3},
+		{"fastest", Link{minTari, 1.5, PRASK, 640e3, FM0, false}, true, 400e3},
 	}
 }

@@ -60,14 +60,12 @@ func parse(bits protocols.Bits, preamble bool) command {
 	var c command
 	in := &cursor{bits: bits}
 	check := protocols.CRC{}
-	switch {
-	case in.take(1) == 0:
-		if in.take(1) == 0 {
-			c.name, c.session = queryRep, in.take(2)
-		} else {
-			c.name, c.rn = ack, uint16(in.take(16))
-		}
-	case in.take(1) == 0:
+	switch in.take(2) {
+	case 0b00:
+		c.name, c.session = queryRep, in.take(2)
+	case 0b01:
+		c.name, c.rn = ack, uint16(in.take(16))
+	case 0b10:
 		check = c.parseShortCode(in)
 	default:
 		switch code := in.take(6); {
