@@ -1,0 +1,67 @@
+package modem
+
+import (
+	"math"
+	"math/cmplx"
+)
+
+// GMSK modulates at any sample rate, with a modulation index of ½. A 1 raises the frequency.
+type GMSK struct {
+	// The phasor during a bit, for each value of it and its two neighbours.
+	table [8][gmskPoints]complex64
+}
+
+const gmskPoints = 1024
+
+// NewGMSK returns a modulator for a bandwidth-time product of 0.4 or more, for which a bit reaches
+// no further than its neighbours.
+func NewGMSK(bt float64) *GMSK {
+	g := &GMSK{}
+	for i := range gmskPoints {
+		t := (float64(i) + 0.5) / gmskPoints
+		turned := [3]float64{gmskTurn(bt, t+1), gmskTurn(bt, t), gmskTurn(bt, t-1)}
+		for bits := range g.table {
+			var phase float64
+			for k, share := range turned {
+				phase += float64(bits>>(2-k)&1*2-1) * share * math.Pi / 2
+			}
+			g.table[bits][i] = complex64(cmplx.Rect(1, phase))
+		}
+	}
+	return g
+}
+
+// gmskTurn is the share of its quarter turn that a bit has made, t bits after it begins.
+func gmskTurn(bt, t float64) float64 {
+	sigma := math.Sqrt(math.Ln2) / (2 * math.Pi * bt)
+	ramp := func(t float64) float64 { // a ramp from 0 through the Gaussian filter
+		z := t / sigma
+		return t*math.Erfc(-z/math.Sqrt2)/2 + sigma*math.Exp(-z*z/2)/math.Sqrt(2*math.Pi)
+	}
+	return ramp(t) - ramp(t-1)
+}
+
+// Render sets dst[i] to the signal of bits at the time first + i × stride, counted in bits from
+// their start. Before the second bit and after the last but one it is 0.
+func (g *GMSK) Render(dst []complex64, bits []uint8, first, stride float64) {
+	quarters, current := 0, 1 // the turns of the bits that are complete when current is on
+	for i := range dst {
+		t := first + float64(i)*stride
+		if t < 1 || t >= float64(len(bits)-1) {
+			dst[i] = 0
+			continue
+		}
+		point := int(t * gmskPoints)
+		for ; current < point/gmskPoints; current++ {
+			quarters += 2*int(bits[current-1]) - 1
+		}
+		v := g.table[bits[current-1]<<2|bits[current]<<1|bits[current+1]][point%gmskPoints]
+		if quarters&1 != 0 {
+			v = complex(-imag(v), real(v))
+		}
+		if quarters&2 != 0 {
+			v = -v
+		}
+		dst[i] = v
+	}
+}

@@ -1,0 +1,194 @@
+package modem
+
+import (
+	"math"
+	"math/bits"
+	"math/cmplx"
+
+	"github.com/rfidd/rfidd/dsp"
+)
+
+// GMSKSamplesPerBit is the rate of the tape that a GMSKReceiver reads.
+const GMSKSamplesPerBit = 4
+
+// GMSKFormat is a kind of burst.
+type GMSKFormat struct {
+	Sync     uint64 // the bits by which it is found, the last one lowest
+	SyncBits int
+	Payload  int // how many bits follow them
+}
+
+// GMSKBurst is a burst that was found.
+type GMSKBurst struct {
+	Format   int     // its index among the formats
+	At       float64 // when its payload begins, in samples of the tape
+	Mirrored bool    // its spectrum is; the bits have been put right
+	Lead     uint64  // the 64 bits before the payload, the last one lowest
+	Payload  []uint8 // valid until the receiver goes on
+}
+
+// GMSKReceiver finds bursts of GMSK and demodulates them coherently. It takes the signal for
+// pulses that alternate between I and Q (Laurent's first term), and the carrier's phase from
+// their squares on both sides of each, so it has no loop that could lose its lock.
+type GMSKReceiver struct {
+	filter  *dsp.PulseFilter
+	formats []GMSKFormat
+
+	next      int64 // the sample at which the next bit to be scanned ends
+	registers [GMSKSamplesPerBit]uint64
+	waiting   bool // for the payload of burst
+	burst     GMSKBurst
+	level     float64 // the power of its symbols
+
+	scanned, symbols []complex64
+	squares          []complex128
+	bits             []uint8
+}
+
+const (
+	gmskLead = 64
+	// gmskPhaseReach is how many symbols on either side give the phase.
+	gmskPhaseReach = 20
+	// gmskLeastFit is the share of the symbols' power that a sync word must explain. At most about
+	// 0.85 can be, as the rest is their neighbours'.
+	gmskLeastFit = 0.45
+)
+
+// NewGMSKReceiver returns a receiver for bursts of the given formats.
+func NewGMSKReceiver(bt float64, formats ...GMSKFormat) *GMSKReceiver {
+	const perBit = GMSKSamplesPerBit
+	pulse := func(t float64) float64 { // centred on a bit's end
+		t /= perBit
+		return math.Sin(math.Pi/2*gmskTurn(bt, t+1)) * math.Cos(math.Pi/2*gmskTurn(bt, t))
+	}
+	longest := 0
+	for _, f := range formats {
+		longest = max(longest, f.Payload)
+	}
+	n := gmskLead + longest + 1
+	return &GMSKReceiver{
+		filter: dsp.NewPulseFilter(pulse, 1-3*perBit/2, 3*perBit/2, perBit), formats: formats,
+		scanned: make([]complex64, 512), symbols: make([]complex64, n), squares: make([]complex128, n+1), bits: make([]uint8, n),
+	}
+}
+
+// Reset forgets the stream so far, and tells whether a burst was cut short.
+func (r *GMSKReceiver) Reset() (cutShort bool) {
+	cutShort = r.waiting
+	r.next, r.registers, r.waiting = 0, [GMSKSamplesPerBit]uint64{}, false
+	return cutShort
+}
+
+// Next returns the next burst that is whole on the tape, or nil. It lets the tape forget what is
+// no longer needed.
+func (r *GMSKReceiver) Next(x *dsp.Tape) *GMSKBurst {
+	first, last := r.filter.Span(x)
+	r.next = max(r.next, first+GMSKSamplesPerBit)
+	for !r.waiting && r.next <= last-GMSKSamplesPerBit {
+		r.scan(x, int(min(last-GMSKSamplesPerBit+1-r.next, int64(len(r.scanned)-GMSKSamplesPerBit))))
+	}
+	if !r.waiting || r.end() > last {
+		x.Forget(r.next - (gmskLead+8)*GMSKSamplesPerBit)
+		return nil
+	}
+	r.waiting = false
+	r.demodulate(x)
+	return &r.burst
+}
+
+// Skip passes over the payload of the last burst, so that nothing in it is taken for a sync word.
+func (r *GMSKReceiver) Skip() { r.next = max(r.next, r.end()-2*GMSKSamplesPerBit) }
+
+func (r *GMSKReceiver) end() int64 {
+	return int64(r.burst.At) + int64(r.formats[r.burst.Format].Payload*GMSKSamplesPerBit) + 1
+}
+
+// scan looks at n more samples for a sync word, by rough decisions that need no phase.
+func (r *GMSKReceiver) scan(x *dsp.Tape, n int) {
+	y := r.scanned[:n+GMSKSamplesPerBit]
+	r.filter.Scan(y, x, r.next-GMSKSamplesPerBit)
+	for i, v := range y[GMSKSamplesPerBit:] {
+		at := r.next + int64(i)
+		register := &r.registers[at&(GMSKSamplesPerBit-1)]
+		*register = *register<<1 | math.Float64bits(Likeness(v, complex(imag(y[i]), -real(y[i]))))>>63
+		for k, f := range r.formats {
+			wrong := bits.OnesCount64((*register ^ f.Sync) << (64 - f.SyncBits))
+			if 6*min(wrong, f.SyncBits-wrong) <= f.SyncBits && r.confirm(x, at, k, 2*wrong > f.SyncBits) {
+				r.next = at + 2*GMSKSamplesPerBit
+				return
+			}
+		}
+	}
+	r.next += int64(n)
+}
+
+// confirm times a sync word that ends near a sample, and tests it coherently.
+func (r *GMSKReceiver) confirm(x *dsp.Tape, near int64, format int, mirrored bool) bool {
+	f := r.formats[format]
+	fit := func(at float64) (level, power float64) {
+		symbols := r.straighten(x, at, f.SyncBits, 0, mirrored)
+		var sum complex128
+		for i, v := range symbols {
+			if i > 0 && f.Sync>>(f.SyncBits-i)&1 == 0 {
+				sum = -sum
+			}
+			sum += complex128(v)
+			power += Likeness(v, v)
+		}
+		n := float64(len(symbols))
+		return real(sum*cmplx.Conj(sum)) / (n * n), power / n
+	}
+	const reach = 3
+	at := float64(near) + summit(func(i int) float64 {
+		level, _ := fit(float64(near) + float64(i))
+		return level
+	}, reach)
+	level, power := fit(at)
+	r.burst, r.level = GMSKBurst{Format: format, At: at, Mirrored: mirrored}, level
+	r.waiting = level > gmskLeastFit*power
+	return r.waiting
+}
+
+// straighten returns the symbols from so many bits before a time to so many after it, each turned
+// back by a quarter more than the last. They then lie on one line, and a 0 reverses their sign.
+func (r *GMSKReceiver) straighten(x *dsp.Tape, at float64, before, after int, mirrored bool) []complex64 {
+	symbols := r.symbols[:before+after+1]
+	r.filter.Strobe(symbols, x, at-float64(before*GMSKSamplesPerBit))
+	for i, v := range symbols {
+		if mirrored {
+			v = complex(real(v), -imag(v))
+		}
+		if i&1 != 0 {
+			v = complex(imag(v), -real(v))
+		}
+		if i&2 != 0 {
+			v = -v
+		}
+		symbols[i] = v
+	}
+	return symbols
+}
+
+func (r *GMSKReceiver) demodulate(x *dsp.Tape) {
+	b := &r.burst
+	symbols := r.straighten(x, b.At, gmskLead, r.formats[b.Format].Payload, b.Mirrored)
+	for i, v := range symbols {
+		// The stronger that interference makes a symbol, the less it counts.
+		excess := max(Likeness(v, v)/r.level/3, 1)
+		r.squares[i+1] = r.squares[i] + complex128(v)*complex128(v)*complex(1/(r.level*excess*excess), 0)
+	}
+	decided := r.bits[:len(symbols)-1]
+	for i := range decided {
+		// The product of two symbols' parts along the axis, written with the axis's square.
+		square := r.squares[min(i+2+gmskPhaseReach, len(symbols))] - r.squares[max(i-gmskPhaseReach, 0)]
+		size := math.Sqrt(real(square * cmplx.Conj(square)))
+		product := size*Likeness(symbols[i], symbols[i+1]) + real(complex128(symbols[i])*complex128(symbols[i+1])*cmplx.Conj(square))
+		if decided[i] = 0; product > 0 {
+			decided[i] = 1
+		}
+	}
+	for _, bit := range decided[:gmskLead] {
+		b.Lead = b.Lead<<1 | uint64(bit)
+	}
+	b.Payload = decided[gmskLead:]
+}

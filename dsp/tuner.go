@@ -1,0 +1,126 @@
+package dsp
+
+import "math"
+
+// Tuner takes one channel out of a stream: it turns a frequency to 0 Hz, filters and resamples.
+// It adds no delay to the times: output k is the signal at k × inRate ÷ outRate on the input's
+// clock, on which sample n covers the time from n to n+1.
+type Tuner struct {
+	// Step is the frequency that is turned to 0 Hz, in radians an input sample. The phase is
+	// continuous when it changes.
+	Step float64
+
+	ratio float64
+	phase float64
+
+	// The first stage decimates by a whole number, and is left out if that is 1.
+	first       decimator
+	mixed       Tape
+	coarse      Tape
+	coarseStart float64 // the time of coarse sample 0
+
+	// The second has a set of taps for each fraction of a coarse sample.
+	branches [tunerBranches + 1][]complex64
+}
+
+const (
+	tunerBranches = 128
+	// A Kaiser window of this shape and length, times the width of the transition, stops 70 dB.
+	tunerShape, tunerLength = 6.8, 4.4
+)
+
+// NewTuner returns a tuner that passes up to passHz either side and stops from stopHz on, or as
+// much of that as inRate holds. Call Reset before Feed.
+func NewTuner(inRate, outRate, passHz, stopHz float64) *Tuner {
+	passHz, stopHz = min(passHz, 0.4*inRate), min(stopHz, 0.6*inRate)
+	factor := max(int(inRate/(2.7*stopHz)), 1)
+	coarseRate := inRate / float64(factor)
+	t := &Tuner{ratio: inRate / outRate, first: newDecimator([]float32{1}, 1)}
+	if factor > 1 {
+		n := int(tunerLength*inRate/(coarseRate-stopHz-passHz)+3) &^ 3
+		t.first = newDecimator(kaiserLowPass(n, (coarseRate-stopHz+passHz)/2/inRate, float64(n-1)/2), factor)
+	}
+	n := int(tunerLength*coarseRate/(stopHz-passHz)+3) &^ 3
+	for i := range t.branches {
+		for _, weight := range kaiserLowPass(n, (passHz+stopHz)/2/coarseRate, float64(n/2-1)+float64(i)/tunerBranches) {
+			t.branches[i] = append(t.branches[i], complex(weight, 0))
+		}
+	}
+	return t
+}
+
+// kaiserLowPass returns n taps about a centre, with a cutoff in cycles a sample. They sum to 1, so
+// that a strong carrier at 0 Hz is the same through every branch.
+func kaiserLowPass(n int, cutoff, centre float64) []float32 {
+	weights, sum := make([]float64, n), 0.0
+	for i := range weights {
+		t := float64(i) - centre
+		edge := 2 * t / float64(n)
+		quarterSquare := tunerShape * tunerShape * max(1-edge*edge, 0) / 4
+		for k, term := 1.0, 1.0; term > 1e-9; k++ { // the series of the Bessel function I₀
+			weights[i] += term
+			term *= quarterSquare / (k * k)
+		}
+		if angle := 2 * math.Pi * cutoff * t; angle != 0 {
+			weights[i] *= math.Sin(angle) / angle
+		}
+		sum += weights[i]
+	}
+	taps := make([]float32, n)
+	for i, weight := range weights {
+		taps[i] = float32(weight / sum)
+	}
+	return taps
+}
+
+// Reset begins a stream whose first sample comes at start, and empties out to receive it.
+func (t *Tuner) Reset(out *Tape, start int64) {
+	t.mixed.Reset(0)
+	t.coarse.Reset(0)
+	t.phase, t.coarseStart = 0, float64(start)+float64(len(t.first.taps))/2
+	out.Reset(int64(math.Ceil((t.coarseStart + float64(len(t.branches[0])/2*t.first.factor)) / t.ratio)))
+}
+
+// Feed takes the next samples, and adds to out all that they complete.
+func (t *Tuner) Feed(out *Tape, iq []complex64) {
+	const block = 2048 // stays in the cache
+	for len(iq) > 0 {
+		n := min(len(iq), block)
+		t.decimate(iq[:n])
+		t.resample(out)
+		iq = iq[n:]
+	}
+}
+
+func (t *Tuner) decimate(iq []complex64) {
+	phase := t.phase
+	t.phase = math.Remainder(phase+t.Step*float64(len(iq)), 2*math.Pi)
+	if t.first.factor == 1 {
+		Mix(t.coarse.Extend(len(iq)), iq, -phase, -t.Step)
+		return
+	}
+	Mix(t.mixed.Extend(len(iq)), iq, -phase, -t.Step)
+	factor := int64(t.first.factor)
+	src := t.mixed.From(t.coarse.End() * factor)
+	if spare := len(src) - len(t.first.taps); spare >= 0 {
+		t.first.run(t.coarse.Extend(spare/t.first.factor+1), src)
+		t.mixed.Forget(t.coarse.End() * factor)
+	}
+}
+
+func (t *Tuner) resample(out *Tape) {
+	taps, factor := len(t.branches[0]), float64(t.first.factor)
+	src, stride := t.coarse.From(t.coarse.Start()), t.ratio/factor
+	place := (float64(out.End())*t.ratio-t.coarseStart)/factor - float64(taps/2-1) - float64(t.coarse.Start())
+	room := float64(len(src)-taps) - place
+	if room < 0 {
+		return
+	}
+	fresh := out.Extend(int(room/stride) + 1)
+	for i := range fresh {
+		at := max(place+float64(i)*stride, 0)
+		whole := int(at)
+		fresh[i] = dotConj(src[whole:whole+taps], t.branches[int((at-float64(whole))*tunerBranches+0.5)])
+	}
+	t.coarse.Forget(t.coarse.Start() + int64(place+float64(len(fresh))*stride) - 1)
+}

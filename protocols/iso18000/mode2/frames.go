@@ -1,0 +1,174 @@
+package mode2
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// This file turns what a Listener has decoded into reports. The two links are decoded apart, so
+// reports are held back for a while and given in order of time.
+
+// report is a frame, or else a read.
+type report struct {
+	at    float64
+	frame *protocols.Frame
+	read  protocols.Read
+}
+
+// holdBack is longer than the longest notification takes from its S-CH to its being closed.
+const holdBack = 2 * subframe
+
+func (l *Listener) release(before float64) {
+	slices.SortStableFunc(l.reports, func(a, b report) int { return cmp.Compare(a.at, b.at) })
+	n := 0
+	for ; n < len(l.reports) && l.reports[n].at < before; n++ {
+		if r := l.reports[n]; r.frame != nil {
+			l.hooks.Frame(*r.frame)
+		} else {
+			l.hooks.Read(r.read)
+		}
+	}
+	l.reports = slices.Delete(l.reports, 0, n)
+}
+
+// hold queues a frame of so many slots.
+func (l *Listener) hold(start float64, slots int, f protocols.Frame) {
+	f.Start, f.End = l.samples(start), l.samples(start+float64(slots*slot))
+	l.reports = append(l.reports, report{at: start, frame: &f})
+}
+
+// checked returns a frame that has a CRC.
+func checked(from protocols.Direction, name string, b bitString, v verdict, fields ...protocols.Field) protocols.Frame {
+	if v == broken {
+		fields = nil
+	} else {
+		fields = append(fields, protocols.Bool("corrected", v == corrected))
+	}
+	return protocols.Frame{Direction: from, Name: name, Bits: b.packed(), CRC: v.check(), Fields: fields}
+}
+
+func withSignal(f protocols.Frame, s protocols.Signal) protocols.Frame {
+	f.Fields = append(f.Fields, protocols.Float("rssi_dbfs", s.RSSIdBFS, 1), protocols.Float("snr_db", s.SNRdB, 1))
+	return f
+}
+
+func (l *Listener) opened(n *notice) {
+	if l.frames {
+		l.hold(n.start, 1, protocols.Frame{
+			Direction: protocols.FromTag, Name: "S-CH", Bits: bitString{}.put(n.bits, slowSlotBits).packed(),
+			Fields: []protocols.Field{protocols.Text("tag_type", n.tagType.String()), protocols.Int("counter", int64(n.counter))},
+		})
+	}
+}
+
+func (l *Listener) closed(n *notice) {
+	for i, w := range n.words[:n.count] {
+		l.reportWord(w, i < 2)
+		if i == 0 && n.rejection == "" {
+			l.reports = append(l.reports, report{at: w.start, read: n.read(l.clock)})
+		}
+	}
+	if n.rejection != "" {
+		l.hooks.Reject(n.rejection)
+	}
+}
+
+func (l *Listener) stray(w word) {
+	l.reportWord(w, true)
+	l.hooks.Reject(noSync)
+}
+
+func (l *Listener) reportWord(w word, isID bool) {
+	if !l.frames {
+		return
+	}
+	name, field := "MIN-CH", protocols.Text("data", wordText(w.value))
+	if isID {
+		name, field = "MID-CH", protocols.Text("tag_id", tagID(w.value).String())
+	}
+	block := bitString{}.put(w.bits, 2*wordPartBits)
+	wordCode.mend(block)
+	l.hold(w.start, 2, withSignal(checked(protocols.FromTag, name, block, w.verdict, field), w.signal))
+}
+
+// forward counts a forward slot that is broken, and tells whether frames are wanted.
+func (l *Listener) forward(v verdict) bool {
+	if v == broken {
+		l.hooks.Reject(protocols.BadCRC)
+	}
+	return l.frames
+}
+
+func (l *Listener) reportCommand(c command, v verdict, start float64, b bitString) {
+	name := c.name()
+	if name == "" && v != broken {
+		l.hooks.Reject(protocols.UnknownCommand)
+	}
+	if name == "" || v == broken {
+		name = "CS-CH"
+	}
+	if !l.forward(v) {
+		return
+	}
+	fields := []protocols.Field{
+		protocols.Text("code", fmt.Sprintf("%04b", c.code)), protocols.Bool("eoc", c.eoc),
+		protocols.Int("subframes", int64(c.subframes)), protocols.Text("tag_id_prefix", fmt.Sprintf("%08X", c.prefix<<(32-prefixBits))),
+	}
+	if c.hasArguments() {
+		fields = append(fields, protocols.Int("length", int64(c.length)), protocols.Int("address", int64(c.address)))
+	}
+	l.hold(start, 1, checked(protocols.FromReader, name, b, v, fields...))
+}
+
+func (l *Listener) reportSID(v verdict, start float64, b bitString) {
+	if l.forward(v) {
+		l.hold(start, 1, checked(protocols.FromReader, "SID-CH", b, v,
+			protocols.Int("interrogator_id", int64(b.get(0, interrogatorIDBits))),
+			protocols.Int("counter", int64(b.get(interrogatorIDBits, counterBits)))))
+	}
+}
+
+func (l *Listener) reportWrite(v verdict, start float64, b bitString) {
+	if l.forward(v) {
+		var data [writeSlotBytes]byte
+		readBytes(data[:], b)
+		l.hold(start, 1, checked(protocols.FromReader, "W-CH", b, v, protocols.Text("data", fmt.Sprintf("%X", data))))
+	}
+}
+
+// reportAnswer gives an answer's slots. missing is the rejection if there is none.
+func (l *Listener) reportAnswer(e exchange, a *answer, missing protocols.Rejection) {
+	if !a.heard {
+		l.hooks.Reject(missing)
+		return
+	}
+	if e.code == wait && l.frames {
+		l.hold(e.answerStart()-slot, 1, protocols.Frame{Direction: protocols.FromTag, Name: "TS2-CH"})
+	}
+	for i := range e.slots() {
+		s := &a.slots[i]
+		v := max(s.verdicts[0], s.verdicts[1])
+		if e.reads() && v == broken {
+			l.hooks.Reject(protocols.BadCRC)
+		}
+		if !s.found || !l.frames {
+			continue
+		}
+		payload := bitString(s.bits[wordSyncBits:])
+		f := protocols.Frame{
+			Direction: protocols.FromTag, Name: "CW-CH", Bits: payload[:confirmBits].packed(),
+			Fields: []protocols.Field{protocols.Bool("confirmed", a.confirmed)},
+		}
+		if e.reads() {
+			var data [readSlotBytes]byte
+			readBytes(data[:readBlockBytes], s.block(0))
+			readBytes(data[readBlockBytes:], s.block(1))
+			text := fmt.Sprintf("%X", data[:min(e.length-i*readSlotBytes, readSlotBytes)])
+			f = checked(protocols.FromTag, "R-CH", payload[:2*readBlockBits], v, protocols.Text("data", text))
+		}
+		l.hold(s.start, 1, withSignal(f, s.signal))
+	}
+}

@@ -1,0 +1,201 @@
+package mode2
+
+import (
+	"math"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Interrogator lights the field, reads notifications and talks to read/write tags. It implements
+// protocols.Operator and protocols.Surveyor. It works in steps of a quarter of a slot:
+//
+//	plan the subframes that begin ─▶ send, a loop delay ahead ─▶ receive ─▶ notifications, answers
+//
+// Unlike the interrogator that the standard has in mind it listens while it sends, so it hears a
+// notification begin in any slot.
+type Interrogator struct {
+	clock
+	settings    Settings
+	hooks       protocols.Hooks
+	twoCarriers bool
+	blackList   map[tagID]bool
+	step        int64
+
+	tx      *transmitter
+	front   *frontEnd
+	scanner *scanner
+	notices *notices
+	answers *answerReceiver
+
+	powered  bool
+	delay    int64 // of the loop, as it was at the last power-up
+	received int64 // the sample up to which the front end has been fed
+
+	frame    frame
+	job      *transfer // the latest operation, until it is finished or given up
+	spectrum spectrum
+	rounds   rounds
+	quiet    bool // no notification has been heard since the last subframe began
+}
+
+// carrierReachHz is how far a receiver may find the carrier from its place: 200 ppm (M2-Int:1c).
+const carrierReachHz = 500e3
+
+// NewInterrogator returns an interrogator for a radio with the given sample rate, which is to be
+// tuned to one of the settings' Channels. Its error is a *protocols.SettingError.
+func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*Interrogator, error) {
+	if err := s.Validate(); err != nil {
+		return nil, err
+	}
+	if err := s.ValidateRate(sampleRate); err != nil {
+		return nil, err
+	}
+	in := &Interrogator{
+		clock: newClock(sampleRate), settings: s, hooks: hooks.Filled(), twoCarriers: s.TwoCarriers(sampleRate),
+		blackList: map[tagID]bool{}, frame: newFrame(s.Subframes), rounds: newRounds(s.RepeatTime),
+	}
+	for _, text := range s.BlackList {
+		id, _ := parseID("", text)
+		in.blackList[id] = true
+	}
+	carriersHz := []float64{0}
+	if in.twoCarriers {
+		carriersHz = []float64{referenceHz, -referenceHz}
+	}
+	in.step = int64(in.samples(slot / 4))
+	in.tx = newTransmitter(sampleRate, in.twoCarriers, int(in.step))
+	in.front = newFrontEnd(sampleRate, carriersHz[0], carrierReachHz)
+	in.notices = newNotices(in)
+	in.scanner = newScanner(in.front, in.notices)
+	in.answers = newAnswerReceiver(in.front)
+	in.spectrum = newSpectrum(sampleRate, carriersHz)
+	return in, nil
+}
+
+// Run reads notifications until a time.
+func (in *Interrogator) Run(air protocols.Air, until int64) error {
+	in.powerUp(air)
+	for air.Now() < until {
+		if err := in.advance(air); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (in *Interrogator) powerUp(air protocols.Air) {
+	if in.powered {
+		return
+	}
+	in.powered, in.tx.on, in.tx.cursor = true, true, air.Earliest()
+	in.delay = air.Earliest() - air.Now()
+	in.restart(air.Now())
+}
+
+func (in *Interrogator) restart(at int64) {
+	in.notices.flush()
+	in.received = at
+	in.front.reset(at)
+	in.scanner.reset()
+}
+
+// communicates tells whether read/write tags can be answered.
+func (in *Interrogator) communicates() bool {
+	return in.twoCarriers && float64(in.delay) <= in.samples(MaxLoopDelay.Seconds()*tickRate)+1
+}
+
+func (in *Interrogator) advance(air protocols.Air) error {
+	if air.Now()-in.received > int64(in.samples(subframe)) { // samples were lost, or taken by another
+		in.restart(air.Now())
+	}
+	in.tx.cursor = max(in.tx.cursor, air.Earliest())
+	horizon := max(air.Now(), in.received+in.step) + in.delay
+	in.plan(in.ticks(horizon))
+	in.send(air, horizon)
+	return in.receive(air, in.received+in.step)
+}
+
+func (in *Interrogator) send(air protocols.Air, until int64) {
+	for in.tx.cursor < until {
+		at := in.tx.cursor
+		air.Transmit(at, in.tx.next(until-at))
+	}
+}
+
+func (in *Interrogator) receive(air protocols.Air, to int64) error {
+	iq, err := air.Receive(in.received, to)
+	if err != nil {
+		return err
+	}
+	// A tag in an operation does not notify, so that time is no part of a round.
+	if in.job == nil && in.rounds.pass(in.ticks(to-in.received)) {
+		in.hooks.Round(in.received)
+	}
+	in.received = to
+	in.front.feed(iq)
+	in.scanner.scan()
+	in.collectAnswers()
+	return in.finishCheck(air)
+}
+
+// PowerDown ramps the carriers down. A tag in communication waits ten frames for their return.
+func (in *Interrogator) PowerDown(air protocols.Air) error {
+	defer in.spectrum.leave()
+	if !in.powered {
+		return nil
+	}
+	in.powered, in.tx.on, in.tx.cursor = false, false, max(in.tx.cursor, air.Earliest())
+	off := in.tx.cursor + int64(len(in.tx.ramp))
+	in.send(air, off)
+	in.tx.silence()
+	for in.received < off {
+		if err := in.receive(air, min(in.received+in.step, off)); err != nil {
+			return err
+		}
+	}
+	in.notices.flush()
+	in.abandonAnswers()
+	return nil
+}
+
+// Overrun allows for a step and the ramp.
+func (in *Interrogator) Overrun() int64 { return 2*in.step + int64(len(in.tx.ramp)) }
+
+func (in *Interrogator) opened(n *notice) {
+	in.quiet = false
+	if n.tagType == readWrite && in.communicates() {
+		in.invite(n)
+	}
+}
+
+func (in *Interrogator) closed(n *notice) {
+	in.quiet = false
+	rejection := n.rejection
+	if rejection == "" && in.blackList[n.id()] {
+		rejection = blackListed
+	}
+	in.admit(n, rejection == "")
+	switch rejection {
+	case "":
+		in.hooks.Slot(protocols.Single)
+		in.rounds.heard(n.id())
+		in.hooks.Read(n.read(in.clock))
+		return
+	case protocols.NoReply, protocols.BadCRC:
+		in.hooks.Slot(protocols.Collided)
+	case unconfirmed, blackListed:
+		in.hooks.Slot(protocols.Single)
+	}
+	in.hooks.Reject(rejection)
+}
+
+func (in *Interrogator) stray(word) { in.hooks.Reject(noSync) }
+
+// notifyingUntil is when the notifications that are known to be under way end.
+func (in *Interrogator) notifyingUntil() float64 {
+	until := math.Inf(-1)
+	for i := range in.notices.open {
+		until = max(until, in.notices.open[i].finish())
+	}
+	return until
+}
