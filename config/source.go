@@ -112,12 +112,17 @@ func (s *source) suggest(path, key string) string {
 	if near := nearest(key, s.asked[path]); near != "" {
 		return fmt.Sprintf("did you mean %s?", near)
 	}
+	if slices.Contains(s.asked[rootPath], key) {
+		return "it belongs at the top level"
+	}
+	var owners []string
 	for _, other := range s.sections {
-		if slices.Contains(s.asked[other], key) && other == rootPath {
-			return "it belongs at the top level"
-		} else if slices.Contains(s.asked[other], key) {
-			return "it belongs under " + s.describe(other)
+		if slices.Contains(s.asked[other], key) && len(owners) < 2 {
+			owners = append(owners, s.describe(other))
 		}
+	}
+	if owners != nil {
+		return "it belongs under " + either(owners)
 	}
 	return "the keys here are " + strings.Join(s.asked[path], ", ")
 }

@@ -1,9 +1,6 @@
 package main
 
 import (
-	"fmt"
-	"strings"
-
 	"github.com/spf13/cobra"
 
 	"github.com/rfidd/rfidd/config"
@@ -18,9 +15,7 @@ func checkConfigCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			for _, warning := range c.Warnings {
-				cmd.PrintErrln("rfidd: warning:", event.Printable(warning))
-			}
+			printWarnings(cmd, c)
 			lines := []string{event.Printable(args[0] + ": valid, for the reader " + c.Reader)}
 			for _, r := range c.Radios {
 				lines = append(lines, "  "+r.Name+": "+r.String())
@@ -28,8 +23,13 @@ func checkConfigCommand() *cobra.Command {
 					lines = append(lines, "    "+p.String())
 				}
 			}
-			_, err = fmt.Fprintln(cmd.OutOrStdout(), strings.Join(lines, "\n"))
-			return err
+			return printLines(cmd.OutOrStdout(), lines...)
 		},
+	}
+}
+
+func printWarnings(cmd *cobra.Command, c *config.Config) {
+	for _, warning := range c.Warnings {
+		cmd.PrintErrln("rfidd: warning:", event.Printable(warning))
 	}
 }

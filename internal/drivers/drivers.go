@@ -3,12 +3,23 @@ package drivers
 
 import (
 	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/hw/hackrf"
+	"github.com/rfidd/rfidd/hw/iqfile"
+	"github.com/rfidd/rfidd/hw/rtlsdr"
+	"github.com/rfidd/rfidd/hw/soapy"
+	"github.com/rfidd/rfidd/hw/uhd"
 )
 
 var table = []struct {
 	name   string
 	driver hw.Driver
-}{}
+}{
+	{"hackrf", hackrf.Driver{}},
+	{"uhd", uhd.Driver{}},
+	{"rtlsdr", rtlsdr.Driver{}},
+	{"soapy", soapy.Driver{}},
+	{"file", iqfile.Driver{}},
+}
 
 // Names lists the drivers.
 func Names() []string {
@@ -27,4 +38,30 @@ func Named(name string) hw.Driver {
 		}
 	}
 	return nil
+}
+
+// State is what a driver finds.
+type State struct {
+	Driver string
+	hw.Listing
+	Err error
+}
+
+// Look asks a driver for the radios that the settings describe.
+func Look(name string, s hw.Settings) State {
+	listing, err := Named(name).List(s)
+	return State{name, listing, err}
+}
+
+// NoLibrary says that the vendor's library could not be loaded.
+func (s State) NoLibrary() bool { return s.Err != nil && s.Library == "" }
+
+// LookAround asks each driver of hardware what is attached to this machine.
+func LookAround() (states []State) {
+	for _, row := range table {
+		if row.driver != (iqfile.Driver{}) {
+			states = append(states, Look(row.name, hw.Settings{}))
+		}
+	}
+	return states
 }

@@ -18,21 +18,14 @@ import (
 type transmission struct {
 	*stream
 	air   *air.Air
-	turns []turn
+	turns []protocols.Interrogator // by protocol
 
 	powered  protocols.Interrogator // the engine whose carrier is on, if any
 	hopper   *hopper                // whose channel the radio is on
 	visitEnd int64                  // the carrier must be off by this time plus the loop delay
 
-	delay    time.Duration
 	sounded  bool
 	faultsAt int64 // how many the radio had counted at the last sounding
-}
-
-// turn is one protocol's use of the radio.
-type turn struct {
-	engine protocols.Interrogator
-	method method
 }
 
 const (
@@ -60,7 +53,7 @@ func (st *stream) interrogate() error {
 }
 
 func newTransmission(st *stream) *transmission {
-	return &transmission{stream: st, air: air.New(st.radio, st.tap), turns: make([]turn, len(st.config.Protocols))}
+	return &transmission{stream: st, air: air.New(st.radio, st.tap), turns: make([]protocols.Interrogator, len(st.config.Protocols))}
 }
 
 // start goes to the first channel, and there sets the gain and the engines to suit the radio.
@@ -83,7 +76,7 @@ func (t *transmission) takeTurn(n int) error {
 			return err
 		}
 		before := t.now
-		t.powered = t.turns[n].engine
+		t.powered = t.turns[n]
 		if err := t.powered.Run(t.air, min(until, t.now+min(left, t.span(tickSeconds)), t.stop)); err != nil {
 			return err
 		}
@@ -103,7 +96,7 @@ func (t *transmission) prepare(n int) (until int64, err error) {
 			return 0, err
 		}
 	}
-	reserve := t.span(soundingSeconds) + t.turns[n].engine.Overrun()
+	reserve := t.span(soundingSeconds) + t.turns[n].Overrun()
 	if t.hopper != t.hoppers[n] || t.now >= t.visitEnd-reserve {
 		err = t.hop(t.hoppers[n])
 	}
@@ -187,7 +180,7 @@ func (t *transmission) adopt(delay time.Duration) error {
 	t.sounded, t.delay = true, delay
 	for n, p := range t.config.Protocols {
 		m := engines[p.Name].method(p, loop{t.info.SampleRate, delay, t.info.SeparateClocks})
-		if t.turns[n].engine != nil && m.name == t.turns[n].method.name {
+		if t.turns[n] != nil && m.name == t.methods[n].name {
 			continue
 		}
 		engine, err := m.build(t.hooks(n))
@@ -198,7 +191,7 @@ func (t *transmission) adopt(delay time.Duration) error {
 			return Refusal{fmt.Errorf("%s.dwell: %v is too short for %s as it is set, which needs %.0fms",
 				t.key, p.Plan.Dwell, p.Name, math.Ceil(1e3*float64(least)/t.info.SampleRate))}
 		}
-		t.turns[n] = turn{engine, m}
+		t.turns[n], t.methods[n] = engine, m
 		log := t.log.Info
 		if m.hopeless {
 			log = t.log.Warn

@@ -1,24 +1,50 @@
 package reader
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/rfidd/rfidd/config"
 	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/hw/pair"
 	"github.com/rfidd/rfidd/internal/drivers"
 	"github.com/rfidd/rfidd/internal/sim"
 	"github.com/rfidd/rfidd/internal/units"
 )
 
-// open starts a configured radio: a simulation, a device or a pair of them.
+// Open starts a configured radio: a simulation, a device or a pair of them.
+func Open(r config.Radio) (hw.Radio, error) { return open(r) }
+
 func open(r config.Radio) (hw.Radio, error) {
 	if r.Sim != nil {
 		return Simulate(r, SimConfig(r)), nil
 	}
-	return drivers.Named(r.Device.Driver).Open(r.Device.Settings)
+	rx, err := openDevice(r.Device)
+	if err != nil || r.TX == nil {
+		return rx, err
+	}
+	tx, err := openDevice(*r.TX)
+	if err != nil {
+		return nil, errors.Join(err, rx.Close())
+	}
+	both, err := pair.New(tx, rx)
+	if err != nil {
+		return nil, errors.Join(err, tx.Close(), rx.Close())
+	}
+	return both, nil
 }
 
-func missingLibrary(error) bool { return false }
+// noLibrary is a failure to open a radio that plugging it in cannot mend.
+type noLibrary struct{ error }
+
+func openDevice(d config.Device) (hw.Radio, error) {
+	radio, err := drivers.Named(d.Driver).Open(d.Settings)
+	remote := d.Driver == "rtlsdr" && d.Address != "" // which needs no library
+	if err != nil && !remote && drivers.Look(d.Driver, d.Settings).NoLibrary() {
+		return nil, noLibrary{err}
+	}
+	return radio, err
+}
 
 // SimConfig returns the channel of a radio whose driver is the simulator.
 func SimConfig(r config.Radio) sim.Config {

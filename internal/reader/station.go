@@ -28,6 +28,9 @@ type station struct {
 	source    *source
 	hoppers   []*hopper // by protocol; they outlast a failure, so that channels stay equally used
 
+	delay   time.Duration // as last measured
+	methods []method      // by protocol, as last chosen
+
 	recordAs string
 	recorder *recorder
 
@@ -55,6 +58,7 @@ func newStation(c *config.Config, index int, o Options, p *publisher) *station {
 	s := &station{
 		config: r, key: fmt.Sprintf("radios[%d]", index), options: o, log: o.Log.With(zap.String("radio", r.Name)),
 		metrics: o.Metrics.Radio(r.Name), publisher: p, source: p.addSource(r), hoppers: newHoppers(c.Reader, r),
+		methods: make([]method, len(r.Protocols)),
 	}
 	if s.recordAs = o.Record; o.Record != "" && len(c.Radios) > 1 {
 		s.recordAs = recordingName(o.Record, r.Name)
@@ -95,16 +99,17 @@ func (s *station) run(ctx context.Context) (err error) {
 func (s *station) fatal(failure error) error {
 	_, refused := errors.AsType[Refusal](failure)
 	_, wrong := errors.AsType[*hw.SettingError](failure)
+	_, lacking := errors.AsType[noLibrary](failure)
 	switch {
 	case refused:
 		return failure
-	case s.config.Device.Driver == "file":
+	case s.config.Device.Driver == "file" && !wrong:
 		return Refusal{failure}
 	case s.everUp: // the other radios go on, whatever has been plugged in since
 		return nil
 	case wrong:
 		return Refusal{fmt.Errorf("%s.%w", s.key, failure)}
-	case missingLibrary(failure):
+	case lacking:
 		return fmt.Errorf("radio %s: %w", s.config.Name, failure)
 	}
 	return nil
