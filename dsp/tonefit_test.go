@@ -1,0 +1,41 @@
+package dsp
+
+import (
+	"math"
+	"math/cmplx"
+	"math/rand/v2"
+	"testing"
+)
+
+func TestFitTone(t *testing.T) {
+	const n, noise = 2000, 1e-4
+	random := rand.New(rand.NewPCG(1, 1))
+	for _, want := range []ToneFit{
+		{Step: 0, Amplitude: 0.5i},
+		{Step: 2e-4, Amplitude: 0.5},
+		{Step: -2e-3, Amplitude: 0.5, Offset: 0.2i},
+		{Step: 0.3, Amplitude: 0.1 - 0.1i, Offset: 2},
+		{Step: -3, Amplitude: -0.5, Offset: 0.01},
+	} {
+		x := make([]complex64, n)
+		for i := range x {
+			hiss := scale(complex(random.NormFloat64(), random.NormFloat64()), math.Sqrt(noise/2))
+			x[i] = complex64(want.Offset + want.Amplitude*cmplx.Rect(1, want.Step*float64(i)) + hiss)
+		}
+		got := FitTone(x)
+		if math.Abs(got.Step-want.Step)*n > 0.02 || cmplx.Abs(got.Amplitude-want.Amplitude) > 0.005 ||
+			cmplx.Abs(got.Offset-want.Offset) > 0.005 || math.Abs(got.Residual/noise-1) > 0.15 {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
+}
+
+func TestFitToneTakesNoSidebandForTheTone(t *testing.T) {
+	x := make([]complex64, 1000)
+	for i := range x {
+		x[i] = complex(float32(0.1+math.Cos(0.2*float64(i))), 0)
+	}
+	if got := FitTone(x); got.Step != 0 || got.Offset != 0 {
+		t.Errorf("got %+v", got)
+	}
+}
