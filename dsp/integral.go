@@ -1,0 +1,27 @@
+package dsp
+
+// Integral is the running sum of a signal: element i is the sum of the samples before time i.
+type Integral []complex64
+
+// Sample sets dst to the integral at times that are step apart, or to 0 at those that lie outside.
+// It is fastest if len(dst) is a multiple of 4.
+func (x Integral) Sample(dst []complex64, from, step float64) {
+	const one = 1 << 32
+	fast := 0
+	if hasSIMD && len(dst) >= 4 && from >= 0 && step >= 0 && from+step*float64(len(dst)) < float64(len(x)-2) {
+		fast = len(dst) &^ 3
+		sampleSIMD(dst[:fast], x, int64(from*one), int64(step*one))
+	}
+	x.samplePortable(dst[fast:], from+step*float64(fast), step)
+}
+
+func (x Integral) samplePortable(dst []complex64, t, step float64) {
+	for n := range dst {
+		dst[n] = 0
+		if i := int(t); i >= 0 && i < len(x)-1 {
+			rise, part := x[i+1]-x[i], float32(t-float64(i))
+			dst[n] = x[i] + complex(real(rise)*part, imag(rise)*part)
+		}
+		t += step
+	}
+}
