@@ -1,0 +1,88 @@
+package typedtags
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"github.com/rfidd/rfidd/dsp/linecode"
+	"github.com/rfidd/rfidd/internal/sim"
+	"github.com/rfidd/rfidd/protocols"
+)
+
+const (
+	chipSeconds  = 1 / (2 * 512e3) // half a cycle of the subcarrier
+	pageChips    = 4 * 87          // of a Miller page
+	gapChips     = 4 * 8           // page_separation
+	maxDutyError = 0.05            // 6.2.7.2
+)
+
+// encode returns the chips of a whole message (6.2.9). The tag rests at −1.
+func encode(message []byte, e Encoding) []int8 {
+	low := func(n int) []int8 { return slices.Repeat([]int8{-1}, n) }
+	var chips []int8
+	var crc uint64 // of the page before
+	left := len(message) / pageBytes
+	for page := range slices.Chunk(message, pageBytes) {
+		bits := bitsOf(page)
+		if left--; e == MillerLinked {
+			// Unconfirmed, for want of figure 13: the last CRC-5 is shifted in first.
+			var covered protocols.Bits
+			bits.Append(uint64(left%8), 3)
+			covered.Append(crc, 5)
+			covered.AppendRange(bits, 0, bits.Len())
+			crc = uint64(protocols.CRC5().Sum(covered, covered.Len()))
+			bits.Append(crc, 5)
+		}
+		data := make([]uint8, bits.Len())
+		for i := range data {
+			data[i] = bits.Bit(i)
+		}
+		if e == PPE {
+			chips = append(linecode.AppendPPE(chips, make([]uint8, 8)), low(2*4)...)
+			chips = linecode.AppendPPE(chips, slices.Concat([]uint8{1}, data))
+		} else {
+			synch := []uint8{0, 1, 0, 1, 1, 1}
+			if e == MillerLinked {
+				synch[5] = 0
+			}
+			var state linecode.MillerState
+			chips = append(chips, slices.Repeat([]int8{1, -1}, 32)...)
+			chips = state.Append(chips, slices.Concat(synch, data, []uint8{1}), 2)
+		}
+		if left > 0 {
+			chips = append(chips, low(gapChips)...)
+		}
+	}
+	return chips
+}
+
+// backscatter schedules a tag's message from a time on, and returns when it ends. Its clock
+// swings along a cosine, of up to half a period in a page.
+func (p *Population) backscatter(t *tag, now float64) (end float64) {
+	chip := chipSeconds * t.second
+	drift := cmplx.Rect(t.drift, math.Pi*p.signed())
+	turn := cmplx.Rect(1, math.Pi*p.random.Float64()/pageChips)
+	p.steps = p.steps[:0]
+	level := int8(-1)
+	step := func(next int8) {
+		at := now
+		if next < level {
+			at += 2 * chip * t.duty
+		}
+		if next != level {
+			p.steps = append(p.steps, sim.Step{Time: at, By: t.half * complex(float32(next-level), 0)})
+		}
+		level = next
+	}
+	for _, next := range t.chips {
+		if now >= t.leaves {
+			break
+		}
+		step(next)
+		now, drift = now+chip*(1+real(drift)), drift*turn
+	}
+	step(-1)
+	p.reflector.Add(p.steps)
+	return now
+}
