@@ -46,6 +46,9 @@ func (c *Carrier) Update(x []complex64) {
 	var step float64
 	var product complex128
 	dc := complex128(c.dcOffset())
+	if dc != 0 {
+		power += power128(dc) - 2*along(total(x), dc)/float64(len(x))
+	}
 	for lag := 1; ; lag = min(lag*lagGrowth, half) {
 		n := min(len(x)-lag, max(half, 256))
 		product = complex128(dotConj(x[lag:lag+n], x[:n]))

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -27,6 +28,18 @@ func TestCarrierLearnsItsFrequencyAndTheDCOffset(t *testing.T) {
 		if math.Abs(c.Step()-step)*n > 0.02 || cmplx.Abs(complex128(c.dcOffset())-dc) > 0.002 {
 			t.Errorf("at %g rad a sample it has %g and an offset of %v", step, c.Step(), c.dcOffset())
 		}
+	}
+}
+
+func TestCarrierIsFollowedAfterTheDCOffsetGoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 3))
+	var c Carrier
+	for range 5 {
+		c.Update(noisyCarrier(random, 500, 0.5, 0.05, 0.15, 0.005))
+	}
+	steady := slices.Repeat([]complex64{0.5}, 500)
+	if c.Update(steady); c.dcOffset() == 0 || math.Abs(c.Step()) > 1e-5 {
+		t.Errorf("with an offset of %v it has %g rad a sample", c.dcOffset(), c.Step())
 	}
 }
 
