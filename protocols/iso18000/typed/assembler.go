@@ -94,15 +94,17 @@ func (m *message) adopt(p *page) bool {
 	}
 	late = math.Abs(late - lost*period)
 	clock, reflection := anchor.unlike(p.symbol(), p.swing)
-	fits := late < 3+lost && clock < 0.05 && reflection < 0.5
+	if !(late < 3+lost && clock < 0.05 && reflection < 0.5) {
+		return false
+	}
 	// A page that follows a lost one, or could begin a message of its own, may well be another
 	// tag's. It must fit so closely that chance is all but ruled out.
-	if opens := opensMessage(p.data); fits && p.clear() && (lost > 0 || opens) {
-		noise := math.Pow(10, -min(p.signal.SNRdB, anchor.signal.SNRdB)/20)
-		fits = late < 1.5+lost && clock < 0.005 && reflection < 0.1+noise/2 && (lost == 0 || !opens)
-	}
-	if !fits {
-		return false
+	if p.clear() {
+		opens := opensMessage(p.data)
+		exact := late < 1.5+lost && clock < 0.005 && reflection < 0.1+math.Pow(10, -p.signal.SNRdB/20)/2
+		if opens && lost > 0 || (opens || lost > 0) && !exact {
+			return false
+		}
 	}
 	for len(m.pages) < place {
 		m.pages = append(m.pages, page{})

@@ -13,6 +13,7 @@ import (
 // demodulator turns a suspicion into a page, and judges how far its bits can be trusted. Times
 // are in samples of x.
 type demodulator struct {
+	thorough  bool // the bits and the signal of ruined pages are wanted too
 	preambles [2]*dsp.Preamble
 	lengths   [2]int // of those, in chips
 	afterSync linecode.MillerState
@@ -25,8 +26,8 @@ type demodulator struct {
 	margins []float32 // for each bit, how far the soft values are from deciding it otherwise
 }
 
-func newDemodulator() *demodulator {
-	d := &demodulator{}
+func newDemodulator(thorough bool) *demodulator {
+	d := &demodulator{thorough: thorough}
 	pulses := linecode.AppendPPE(nil, make([]uint8, ppeZeros))
 	pulses = linecode.AppendPPE(append(pulses, -1, -1, -1, -1, -1, -1, -1, -1), []uint8{1})
 	var pilot []int8
@@ -103,10 +104,19 @@ func (d *demodulator) readPPE(p *page, t *tracker) quality {
 
 func (d *demodulator) readMiller(p *page, t *tracker) quality {
 	const glimpse = 4 // symbols, which settle the last of SYNCH
+	const third = (1 + pageBits + 1) / 3
 	t.before = 1
-	d.cells = t.miller(d.cells[:0], 1+pageBits+1)
+	d.cells = t.miller(d.cells[:0], third)
 	d.detect(glimpse, false)
-	if p.linked = d.bits[0] == 0; p.linked {
+	p.linked = d.bits[0] == 0
+	for range 2 { // in a crowd most pages are ruined, and the sooner that shows the less they cost
+		if !d.thorough && d.slice(len(d.cells)/2) > mostBreaks {
+			p.odds, d.bits = hopeless, append(d.bits[:0], make([]uint8, pageBits)...)
+			return quality{}
+		}
+		d.cells = t.miller(d.cells, third)
+	}
+	if p.linked {
 		d.cells = t.miller(d.cells, linkBits)
 	}
 	p.end = t.time
@@ -133,15 +143,14 @@ func (d *demodulator) readMiller(p *page, t *tracker) quality {
 	return q
 }
 
-// detect sets bits from the cells of so many symbols, and soft to each cell times the sign that
-// they give it. The cells' own signs are the likeliest if Miller's rule allows them, and if they
-// break it often then no decoding will help, and it returns false. So the Viterbi detector is
-// seldom needed.
-func (d *demodulator) detect(symbols int, all bool) bool {
-	const mostBreaks = 4
+// mostBreaks is how often the signs of a page's cells may break Miller's rule, if it is to be decoded.
+const mostBreaks = 4
+
+// slice sets bits from the signs of the cells of so many symbols, and soft to their sizes. It
+// returns how often they break Miller's rule.
+func (d *demodulator) slice(symbols int) (breaks uint32) {
 	d.soft, d.bits = slices.Grow(d.soft[:0], 2*symbols)[:2*symbols], slices.Grow(d.bits[:0], symbols)[:symbols]
-	var breaks, level uint32 // SYNCH leaves a positive level,
-	bit := uint32(1)         // after a 1
+	level, bit := uint32(0), uint32(1) // SYNCH leaves a positive level, after a 1
 	for i := range d.bits {
 		a, b := d.cells[2*i].along, d.cells[2*i+1].along
 		first, second := math.Float32bits(a)>>31, math.Float32bits(b)>>31
@@ -149,7 +158,14 @@ func (d *demodulator) detect(symbols int, all bool) bool {
 		level, bit = second, first^second
 		d.bits[i], d.soft[2*i], d.soft[2*i+1] = uint8(bit), a*signOf(a), b*signOf(b)
 	}
-	if breaks == 0 && (bit == 1 || !all) || breaks > mostBreaks {
+	return breaks
+}
+
+// detect sets bits to the likeliest for so many symbols, and soft to each cell times the sign that
+// they give it. Those are the cells' own signs if the rule allows them, so the Viterbi detector is
+// seldom needed. It returns false if no decoding can help.
+func (d *demodulator) detect(symbols int, all bool) bool {
+	if breaks := d.slice(symbols); breaks == 0 && (d.bits[symbols-1] == 1 || !all) || breaks > mostBreaks {
 		return breaks == 0
 	}
 	for i := range d.soft {

@@ -3,6 +3,7 @@ package typed_test
 import (
 	"fmt"
 	"math"
+	"syscall"
 	"testing"
 	"time"
 
@@ -12,12 +13,21 @@ import (
 	"github.com/rfidd/rfidd/protocols/iso18000/typed"
 )
 
+// processorSeconds is the time that all cores have spent on this process, whatever else is running.
+func processorSeconds(b *testing.B) float64 {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+}
+
 // BenchmarkFigureSpeed times the receiver alone. With 100 tags the air is hardly ever free.
 func BenchmarkFigureSpeed(b *testing.B) {
 	for _, c := range []struct {
 		tags           int
 		rate, offsetHz float64
-	}{{0, 4e6, 700}, {10, 4e6, 700}, {100, 4e6, 700}, {100, 4e6, 30e3}, {100, 2.4e6, 700}, {100, 8e6, 700}} {
+	}{{0, 4e6, 700}, {10, 4e6, 700}, {100, 4e6, 700}, {100, 4e6, 30e3}, {100, 2.4e6, 700}, {10, 8e6, 700}, {100, 8e6, 700}} {
 		b.Run(fmt.Sprintf("tags=%d/rate=%gM/offset=%gk", c.tags, c.rate/1e6, c.offsetHz/1e3), func(b *testing.B) {
 			config := channel(c.rate)
 			config.CarrierOffsetHz = c.offsetHz
@@ -27,10 +37,11 @@ func BenchmarkFigureSpeed(b *testing.B) {
 			}
 			iq := newField(b, config, groups).record(200 * time.Millisecond)
 			l := typed.NewListener(c.rate, protocols.Hooks{})
+			began := processorSeconds(b)
 			for b.Loop() {
 				enginetest.Feed(l, iq, 8192)
 			}
-			b.ReportMetric(float64(b.N*len(iq))/c.rate/b.Elapsed().Seconds(), "x-realtime")
+			b.ReportMetric(float64(b.N*len(iq))/c.rate/(processorSeconds(b)-began), "x-realtime")
 		})
 	}
 }

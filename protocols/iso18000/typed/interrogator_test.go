@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -83,6 +84,18 @@ func TestCrowdedMessagesKeepTheirContent(t *testing.T) {
 	}
 	if len(whole) != len(groups) {
 		t.Errorf("%d of %d messages were ever read whole", len(whole), len(groups))
+	}
+}
+
+func TestAskingForFramesChangesNothingElse(t *testing.T) {
+	groups := crowd(30, 16, typedtags.AnyEncoding, 0)
+	groups[0].Data = []byte{1, 2, 3}
+	iq := newField(t, channel(rate), groups).record(200 * ms)
+	want, got := listen(iq, rate), enginetest.NewTally()
+	hooks := got.Hooks()
+	hooks.Frame, want.Frames = nil, nil
+	if enginetest.Feed(typed.NewListener(rate, hooks), iq, 4096); len(got.Reads) == 0 || !reflect.DeepEqual(got, want) {
+		t.Errorf("%d reads and %v without frames, %d and %v with them", len(got.Reads), got.Rejects, len(want.Reads), want.Rejects)
 	}
 }
 

@@ -60,7 +60,7 @@ func newListener(s Settings, sampleRate float64, hooks protocols.Hooks) *Listene
 	factor := max(int(sampleRate/rippleRate), 1)
 	rate := sampleRate / float64(factor)
 	l := &Listener{
-		factor: factor, rate: rate, scanner: newScanner(rate), demodulator: newDemodulator(),
+		factor: factor, rate: rate, scanner: newScanner(rate), demodulator: newDemodulator(hooks.Frame != nil),
 		rounds: newRounds(s.MaxHoldOff.Seconds()*sampleRate, hooks.Filled().Round),
 		ripple: dsp.NewRipple(dsp.RippleShape{
 			Factor: factor, Block: int(blockSeconds * rate), Smooth: int(smoothSeconds * rate),

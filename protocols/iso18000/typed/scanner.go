@@ -38,7 +38,7 @@ const (
 	scanMemory = 8
 
 	// The shares of the band's power that raise a suspicion. Without noise each is about 0.5.
-	pilotShare       = 0.12
+	pilotShare       = 0.135
 	pulsesShare      = 0.17
 	fundamentalShare = 0.085
 )
