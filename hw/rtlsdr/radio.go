@@ -70,7 +70,6 @@ type radio struct {
 	description
 	device device // nil once it is closed
 	direct bool
-	ppm    float64 // the fraction that the device cannot correct
 	info   hw.Info
 	inbox  *flow.Inbox
 	raw    []byte
@@ -80,7 +79,7 @@ type radio struct {
 func start(d device, s hw.Settings) (hw.Radio, error) {
 	rate := math.Round(s.SampleRate)
 	r := &radio{
-		description: d.describe(), device: d, direct: s.DirectSampling, ppm: s.PPM - math.Round(s.PPM),
+		description: d.describe(), device: d, direct: s.DirectSampling,
 		inbox: flow.NewInbox(rate, 1), raw: make([]byte, 16384),
 	}
 	r.info = hw.Info{Device: r.name, SampleRate: rate, Live: true}
@@ -141,7 +140,7 @@ func (r *radio) Tune(hz float64) error {
 	if err := checkFrequency(fmt.Sprintf("this RTL-SDR's %s", r.tuner.name), hz, r.tuner.tunes, r.direct); err != nil {
 		return err
 	}
-	if err := r.device.set(frequency, int32(uint32(math.Round(check.Corrected(hz, r.ppm))))); err != nil {
+	if err := r.device.set(frequency, int32(uint32(math.Round(hz)))); err != nil {
 		return err
 	}
 	r.info.FrequencyHz = hz

@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"unsafe"
@@ -109,15 +110,19 @@ func candidates(name string) []string {
 			continue
 		}
 		found, _ := filepath.Glob(filepath.Join(folder, name)) // a folder that is a bad pattern has none
-		slices.SortFunc(found, func(a, b string) int {
-			if len(a) != len(b) { // 4.10 is later than 4.9
-				return len(b) - len(a)
-			}
-			return strings.Compare(b, a)
-		})
+		slices.SortFunc(found, func(a, b string) int { return slices.Compare(release(b), release(a)) })
 		files = append(files, found...)
 	}
 	return files
+}
+
+func release(file string) (numbers []int) {
+	for part := range strings.SplitSeq(filepath.Base(file), ".") {
+		if n, err := strconv.Atoi(part); err == nil {
+			numbers = append(numbers, n)
+		}
+	}
+	return numbers
 }
 
 // Symbols yields each field of an API that stands for a function, with its tag.

@@ -73,7 +73,7 @@ func Open(d Device, s hw.Settings) (_ hw.Radio, err error) {
 	case err != nil:
 		return nil, err
 	case !s.Receive:
-		return newPump(tx, s.TxLead, d.Close), nil
+		return newPump(tx, s.TxLead, d.Close)
 	case !s.Transmit:
 		return rx, nil
 	}
@@ -85,7 +85,11 @@ func Open(d Device, s hw.Settings) (_ hw.Radio, err error) {
 			return newDuplex(rx, tx, s.TxLead)
 		}
 	}
-	return pair.New(newPump(tx, s.TxLead, func() error { return nil }), rx)
+	fifo, err := newPump(tx, s.TxLead, func() error { return nil })
+	if err != nil {
+		return nil, err
+	}
+	return pair.New(fifo, rx) // which cannot fail, as setUp has compared the rates
 }
 
 // side is one direction of a device, as it is set.
@@ -185,7 +189,7 @@ func (s *side) setGain(db *float64) (float64, error) {
 	if s.Gains.Min == s.Gains.Max {
 		return s.Gains.Min, nil
 	}
-	const slack, retreat = 1e-6, 0.5
+	const slack, retreat = 1e-6, 0.25
 	most := check.Within(db, s.Gains)
 	want := most
 	if s.GainStep > 0 {

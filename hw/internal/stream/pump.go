@@ -3,7 +3,6 @@ package stream
 import (
 	"errors"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/rfidd/rfidd/hw"
@@ -17,21 +16,38 @@ type pump struct {
 	release func() error
 	outbox  *flow.Outbox[complex64]
 	scratch []complex64
-	stop    atomic.Bool
 	stopped chan struct{}
 }
 
 const pumpSeconds = 2e-3
 
-func newPump(s *sender, lead time.Duration, release func() error) *pump {
+func newPump(s *sender, lead time.Duration, release func() error) (hw.Radio, error) {
 	frames := (int(s.samples(pumpSeconds)) + s.frame - 1) / s.frame
 	s.info.BlockLen, s.info.TxLead = frames*s.frame, lead
 	p := &pump{
 		sender: s, release: release, outbox: flow.NewOutbox[complex64](s.info.SampleRate, 1),
 		scratch: make([]complex64, 0, 2048), stopped: make(chan struct{}),
 	}
-	go p.run(make([]complex64, s.info.BlockLen))
-	return p
+	block := make([]complex64, s.info.BlockLen)
+	if err := p.prime(block[:s.frame]); err != nil {
+		return nil, err
+	}
+	go p.run(block)
+	return p, nil
+}
+
+// prime fills the device's buffers until it makes us wait. They would otherwise swallow the first
+// samples that are written, which would look like running dry.
+func (p *pump) prime(silence []complex64) error {
+	lasts := float64(len(silence)) / p.info.SampleRate
+	for sent := 0.0; sent < 1; sent += lasts {
+		began := time.Now()
+		n, err := p.stream.Send(silence, Marks{First: !p.bursting})
+		if p.bursting = p.bursting || n > 0; err != nil || n == 0 || sent > 0 && time.Since(began).Seconds() > lasts/2 {
+			return err
+		}
+	}
+	return nil
 }
 
 func (p *pump) run(block []complex64) {

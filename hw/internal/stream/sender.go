@@ -2,6 +2,7 @@ package stream
 
 import (
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/rfidd/rfidd/hw/internal/check"
@@ -16,6 +17,7 @@ type sender struct {
 	bursting   bool
 	unreported bool
 	silence    [1]complex64
+	stop       atomic.Bool // another goroutine wants send to give up
 }
 
 func newSender(s *side, frame int) (*sender, error) {
@@ -37,6 +39,8 @@ func (s *sender) send(iq []complex64, m Marks) error {
 			return err
 		case n > 0:
 			iq, m.Stamped, s.bursting, wait = iq[n:], false, true, patience{}
+		case s.stop.Load():
+			return flow.ErrClosed
 		case wait.over():
 			return flow.ErrStuck
 		}

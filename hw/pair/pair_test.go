@@ -1,0 +1,164 @@
+package pair_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/hw/hackrf"
+	dt "github.com/rfidd/rfidd/hw/internal/drivertest"
+	"github.com/rfidd/rfidd/hw/pair"
+	"github.com/rfidd/rfidd/hw/rtlsdr"
+	"github.com/rfidd/rfidd/internal/enginetest"
+	"github.com/rfidd/rfidd/internal/rig"
+	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/gen2"
+)
+
+var (
+	hackRF = dt.Subject{Driver: hackrf.Driver{}, USB: true}
+	rtlSDR = dt.Subject{Driver: rtlsdr.Driver{}, USB: true}
+)
+
+// open pairs a HackRF, which is plugged in first, with a receiver.
+func open(t *testing.T, tx *rig.Device, receiver dt.Subject, rx *rig.Device) hw.Radio {
+	t.Helper()
+	radio, err := pair.New(hackRF.Open(t, tx, hackRF.Settings(false, true)), receiver.Open(t, rx, receiver.Settings(true, false)))
+	dt.Must(t, err)
+	return radio
+}
+
+func TestHearsItself(t *testing.T) {
+	for name, receiver := range map[string]dt.Subject{"rtlsdr": rtlSDR, "hackrf": hackRF} {
+		t.Run(name, func(t *testing.T) {
+			dt.Run(t, func(t *testing.T, r *rig.Rig) {
+				field, _ := dt.Field(1)
+				r.Attach(field)
+				tx, rx := r.HackRF("aa", 40), r.HackRF("bb", 0)
+				if name == "rtlsdr" {
+					rx = r.RTLSDR("1", rig.R820T)
+				}
+				radio := open(t, tx, receiver, rx)
+				hearsItself(t, radio)
+
+				dt.Must(t, radio.Tune(866.3e6))
+				if tx.State().TxHz != 866.3e6 || rx.State().RxHz < 866.299e6 || rx.State().RxHz > 866.301e6 {
+					t.Errorf("tuned to %+v and %+v", tx.State(), rx.State())
+				}
+				dt.Must(t, radio.Close())
+				if tx.State().Transmitting || tx.State().Open || rx.State().Open {
+					t.Errorf("closed as %+v and %+v", tx.State(), rx.State())
+				}
+			})
+		})
+	}
+}
+
+// hearsItself sends Queries. No ACK could be in time, but the tag's RN16 must be heard.
+func hearsItself(t *testing.T, radio hw.Radio) {
+	t.Helper()
+	heard := enginetest.NewTally()
+	listener := gen2.NewListener(dt.Rate, heard.Hooks())
+	reader := dt.NewReader(t, radio, listener.Feed)
+	delay, err := reader.Air.Sound()
+	dt.Must(t, err)
+	dt.Must(t, reader.Run(reader.Air, reader.Air.Now()+300*dt.Ms))
+	dt.Must(t, reader.PowerDown(reader.Air))
+	listener.Flush()
+
+	has := func(name string, crc protocols.Check) bool {
+		return slices.ContainsFunc(heard.Frames, func(f protocols.Frame) bool { return f.Name == name && f.CRC == crc })
+	}
+	info := radio.Info()
+	t.Logf("a loop delay of %v, of which the lead is %v", delay, info.TxLead)
+	if !has("Query", protocols.CRCGood) || !has("RN16", protocols.NoCRC) {
+		t.Errorf("heard %+v", heard.Frames)
+	}
+	if delay < info.TxLead || delay > 75*time.Millisecond || info.Underflows+info.Overflows != 0 ||
+		!info.SeparateClocks || !info.Transmits || !strings.HasPrefix(info.Device, "HackRF One aa with ") {
+		t.Errorf("a loop delay of %v; %+v", delay, info)
+	}
+}
+
+func TestRecovers(t *testing.T) {
+	dt.Run(t, func(t *testing.T, r *rig.Rig) {
+		r.Attach(&rig.Tape{SampleRate: dt.Rate, Echo: 0.7})
+		tx := r.HackRF("aa", 0)
+		radio := open(t, tx, rtlSDR, r.RTLSDR("1", rig.R820T))
+		air := dt.NewReader(t, radio, nil).Air
+		first, err := air.Sound()
+		dt.Must(t, err)
+
+		for _, step := range []struct {
+			pause      time.Duration
+			underflows int64
+			longest    time.Duration
+		}{
+			{10 * time.Millisecond, 0, first},                       // within the lead
+			{50 * time.Millisecond, 1, first + 60*time.Millisecond}, // runs dry
+			{50 * time.Millisecond, 1, first + 60*time.Millisecond}, // is now ridden out
+			{300 * time.Millisecond, 3, first + 5*time.Millisecond}, // runs dry, and then overfills
+		} {
+			r.Advance(step.pause)
+			end := air.Now() + int64(step.pause.Seconds()*dt.Rate) + 200*dt.Ms*(step.underflows/3)
+			_, err := air.Receive(end, end+1)
+			dt.Must(t, err)
+			delay, err := air.Sound()
+			if info := radio.Info(); err != nil || delay > step.longest || info.Underflows != step.underflows {
+				t.Fatalf("after %v: a loop delay of %v, %v; %+v", step.pause, delay, err, info)
+			}
+		}
+
+		tx.Unplug()
+		dt.Eventually(t, "an error", func() bool {
+			_, err = air.Receive(air.Now(), air.Now()+1)
+			return err != nil
+		})
+		dt.Says(t, err, "HackRF", "unplugged")
+	})
+}
+
+// fake is a radio that is only asked about, and written to.
+type fake struct {
+	hw.Radio
+	info hw.Info
+	sent []complex64
+}
+
+func (f *fake) Info() hw.Info { return f.info }
+
+func (f *fake) Write(_ int64, iq []complex64) error {
+	f.sent = append(f.sent, iq...)
+	return nil
+}
+
+func TestWritesFollowOneAnother(t *testing.T) {
+	tx := &fake{info: hw.Info{SampleRate: 1000, Transmits: true, BlockLen: 2, TxLead: 3 * time.Millisecond}}
+	radio, err := pair.New(tx, &fake{info: hw.Info{SampleRate: 1000, BlockLen: 1}})
+	dt.Must(t, err)
+	const far = 1 << 40 // from the receiver's count
+	for _, start := range []int64{far, far + 2, far + 5} {
+		dt.Must(t, radio.Write(start, []complex64{1, 2}))
+	}
+	if want := append(make([]complex64, 8), 1, 2, 1, 2, 0, 1, 2); !slices.Equal(tx.sent, want) {
+		t.Errorf("sent %v, want %v", tx.sent, want)
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	tx, rx := &fake{info: hw.Info{SampleRate: 2e6, Transmits: true, Live: true}}, &fake{info: hw.Info{SampleRate: 2e6, Live: true}}
+	for _, row := range []struct {
+		tx, rx    hw.Radio
+		key, word string
+	}{
+		{rx, rx, "tx", "not opened to transmit"},
+		{tx, tx, "rx", "only receive"},
+		{tx, &fake{info: hw.Info{SampleRate: 2e6}}, "rx", "real receiver"},
+		{tx, &fake{info: hw.Info{SampleRate: 2.048e6, Live: true}}, "sample_rate", "2.048 MS/s"},
+	} {
+		_, err := pair.New(row.tx, row.rx)
+		dt.Refuses(t, err, row.key, row.word)
+	}
+}
