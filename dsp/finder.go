@@ -31,7 +31,7 @@ func NewCarrierFinder(window int, centre, reach float64) *CarrierFinder {
 	segment := max(window/finderSegments, 1)
 	f := &CarrierFinder{
 		centre: centre, reach: reach, step: centre,
-		// A bin is at most half as wide as the range over which measure can pull in.
+		// A bin is no wider than measure can pull in from either side.
 		spectrum: NewPeriodogram(4 * segment), ones: make([]complex64, segment), phasors: make([]complex64, segment),
 	}
 	f.power = make([]float64, f.spectrum.Size())
@@ -114,6 +114,9 @@ func (f *CarrierFinder) measure(x []complex64, mean complex128, guess float64) s
 			product += v * cmplx.Conj(f.sums[i])
 		}
 		miss += math.Remainder(cmplx.Phase(product)-miss*float64(lag), 2*math.Pi) / float64(lag)
+	}
+	if math.Abs(miss) > math.Pi/2 { // it may be a line further off, which the segments fold back
+		return spectralLine{}
 	}
 	var sum complex128
 	turn, by = 1, unitPhasor(-miss)

@@ -19,15 +19,11 @@ type Tuner struct {
 	coarse      Tape
 	coarseStart float64 // the time of coarse sample 0
 
-	// The second has a set of taps for each fraction of a coarse sample.
-	branches [tunerBranches + 1][]complex64
+	second polyphase
 }
 
-const (
-	tunerBranches = 128
-	// A Kaiser window of this shape and length, times the width of the transition, stops 70 dB.
-	tunerShape, tunerLength = 6.8, 4.4
-)
+// A Kaiser window of this shape and length, times the width of the transition, stops 70 dB.
+const tunerShape, tunerLength = 6.8, 4.4
 
 // NewTuner returns a tuner that passes up to passHz either side and stops from stopHz on, or as
 // much of that as inRate holds. Call Reset before Feed.
@@ -41,11 +37,9 @@ func NewTuner(inRate, outRate, passHz, stopHz float64) *Tuner {
 		t.first = newDecimator(kaiserLowPass(n, (coarseRate-stopHz+passHz)/2/inRate, float64(n-1)/2), factor)
 	}
 	n := int(tunerLength*coarseRate/(stopHz-passHz)+3) &^ 3
-	for i := range t.branches {
-		for _, weight := range kaiserLowPass(n, (passHz+stopHz)/2/coarseRate, float64(n/2-1)+float64(i)/tunerBranches) {
-			t.branches[i] = append(t.branches[i], complex(weight, 0))
-		}
-	}
+	t.second = newPolyphase(n, func(fraction float64) []float32 {
+		return kaiserLowPass(n, (passHz+stopHz)/2/coarseRate, float64(n/2-1)+fraction)
+	})
 	return t
 }
 
@@ -78,7 +72,7 @@ func (t *Tuner) Reset(out *Tape, start int64) {
 	t.mixed.Reset(0)
 	t.coarse.Reset(0)
 	t.phase, t.coarseStart = 0, float64(start)+float64(len(t.first.taps))/2
-	out.Reset(int64(math.Ceil((t.coarseStart + float64(len(t.branches[0])/2*t.first.factor)) / t.ratio)))
+	out.Reset(int64(math.Ceil((t.coarseStart + float64(t.second.taps/2*t.first.factor)) / t.ratio)))
 }
 
 // Feed takes the next samples, and adds to out all that they complete.
@@ -109,18 +103,11 @@ func (t *Tuner) decimate(iq []complex64) {
 }
 
 func (t *Tuner) resample(out *Tape) {
-	taps, factor := len(t.branches[0]), float64(t.first.factor)
-	src, stride := t.coarse.From(t.coarse.Start()), t.ratio/factor
-	place := (float64(out.End())*t.ratio-t.coarseStart)/factor - float64(taps/2-1) - float64(t.coarse.Start())
-	room := float64(len(src)-taps) - place
-	if room < 0 {
-		return
-	}
-	fresh := out.Extend(int(room/stride) + 1)
-	for i := range fresh {
-		at := max(place+float64(i)*stride, 0)
-		whole := int(at)
-		fresh[i] = dotConj(src[whole:whole+taps], t.branches[int((at-float64(whole))*tunerBranches+0.5)])
-	}
-	t.coarse.Forget(t.coarse.Start() + int64(place+float64(len(fresh))*stride) - 1)
+	const one = 1 << 32
+	factor, src := float64(t.first.factor), t.coarse.From(t.coarse.Start())
+	place := (float64(out.End())*t.ratio-t.coarseStart)/factor - float64(t.second.taps/2-1) - float64(t.coarse.Start())
+	at, stride := max(int64(place*one), 0), int64(t.ratio/factor*one)
+	n := t.second.outputs(len(src), at, stride)
+	t.second.run(out.Extend(n), src, at, stride)
+	t.coarse.Forget(t.coarse.Start() + (at+int64(n)*stride)/one - 1)
 }

@@ -7,11 +7,14 @@ import (
 
 // GMSK modulates at any sample rate, with a modulation index of ½. A 1 raises the frequency.
 type GMSK struct {
-	// The phasor during a bit, for each value of it and its two neighbours.
-	table [8][gmskPoints]complex64
+	// The phasor during a bit, for the quarter turns so far and each value of it and its neighbours.
+	table [4][8][gmskPoints]complex64
 }
 
-const gmskPoints = 1024
+const (
+	gmskPointBits = 10
+	gmskPoints    = 1 << gmskPointBits
+)
 
 // NewGMSK returns a modulator for a bandwidth-time product of 0.4 or more, for which a bit reaches
 // no further than its neighbours.
@@ -20,12 +23,15 @@ func NewGMSK(bt float64) *GMSK {
 	for i := range gmskPoints {
 		t := (float64(i) + 0.5) / gmskPoints
 		turned := [3]float64{gmskTurn(bt, t+1), gmskTurn(bt, t), gmskTurn(bt, t-1)}
-		for bits := range g.table {
+		for bits := range g.table[0] {
 			var phase float64
 			for k, share := range turned {
 				phase += float64(bits>>(2-k)&1*2-1) * share * math.Pi / 2
 			}
-			g.table[bits][i] = complex64(cmplx.Rect(1, phase))
+			v := complex64(cmplx.Rect(1, phase))
+			for quarters := range g.table {
+				g.table[quarters][bits][i], v = v, v*1i
+			}
 		}
 	}
 	return g
@@ -44,24 +50,21 @@ func gmskTurn(bt, t float64) float64 {
 // Render sets dst[i] to the signal of bits at the time first + i × stride, counted in bits from
 // their start. Before the second bit and after the last but one it is 0.
 func (g *GMSK) Render(dst []complex64, bits []uint8, first, stride float64) {
+	const fraction = 32 // bits of it in a time
+	at, step := int64(first*(1<<fraction)), int64(stride*(1<<fraction))
 	quarters, current := 0, 1 // the turns of the bits that are complete when current is on
-	for i := range dst {
-		t := first + float64(i)*stride
-		if t < 1 || t >= float64(len(bits)-1) {
-			dst[i] = 0
+	for i := 0; i < len(dst); {
+		bit := int(at >> fraction)
+		if bit < 1 || bit >= len(bits)-1 {
+			dst[i], i, at = 0, i+1, at+step
 			continue
 		}
-		point := int(t * gmskPoints)
-		for ; current < point/gmskPoints; current++ {
+		for ; current < bit; current++ {
 			quarters += 2*int(bits[current-1]) - 1
 		}
-		v := g.table[bits[current-1]<<2|bits[current]<<1|bits[current+1]][point%gmskPoints]
-		if quarters&1 != 0 {
-			v = complex(-imag(v), real(v))
+		wave := &g.table[quarters&3][bits[bit-1]<<2|bits[bit]<<1|bits[bit+1]]
+		for end := int64(bit+1) << fraction; i < len(dst) && at < end; i, at = i+1, at+step {
+			dst[i] = wave[at>>(fraction-gmskPointBits)&(gmskPoints-1)]
 		}
-		if quarters&2 != 0 {
-			v = -v
-		}
-		dst[i] = v
 	}
 }

@@ -107,13 +107,12 @@ func (r *GMSKReceiver) end() int64 {
 func (r *GMSKReceiver) scan(x *dsp.Tape, n int) {
 	y := r.scanned[:n+GMSKSamplesPerBit]
 	r.filter.Scan(y, x, r.next-GMSKSamplesPerBit)
-	for i, v := range y[GMSKSamplesPerBit:] {
-		at := r.next + int64(i)
-		register := &r.registers[at&(GMSKSamplesPerBit-1)]
-		*register = *register<<1 | math.Float64bits(Likeness(v, complex(imag(y[i]), -real(y[i]))))>>63
+	for i := 0; i < n; {
+		i += r.shift(y[i:])
+		at := r.next + int64(i) - 1
 		for k, f := range r.formats {
-			wrong := bits.OnesCount64((*register ^ f.Sync) << (64 - f.SyncBits))
-			if 6*min(wrong, f.SyncBits-wrong) <= f.SyncBits && r.confirm(x, at, k, 2*wrong > f.SyncBits) {
+			wrong := f.errors(r.registers[GMSKSamplesPerBit-1])
+			if f.resembles(wrong) && r.confirm(x, at, k, 2*wrong > f.SyncBits) {
 				r.next = at + 2*GMSKSamplesPerBit
 				return
 			}
@@ -121,6 +120,28 @@ func (r *GMSKReceiver) scan(x *dsp.Tape, n int) {
 	}
 	r.next += int64(n)
 }
+
+// shift takes in samples up to the first that completes a likely sync word, and returns how many.
+// The phase turns forwards through a 1. The registers take the samples in turn, the last the latest.
+func (r *GMSKReceiver) shift(y []complex64) (n int) {
+	a, b, c, d := r.registers[0], r.registers[1], r.registers[2], r.registers[3]
+	for likely := false; !likely && n+GMSKSamplesPerBit < len(y); n++ {
+		before, v := y[n], y[n+GMSKSamplesPerBit]
+		a, b, c, d = b, c, d, a<<1|uint64(math.Float32bits(real(v)*imag(before)-imag(v)*real(before))>>31)
+		for i := range r.formats {
+			likely = likely || r.formats[i].resembles(r.formats[i].errors(d))
+		}
+	}
+	r.registers = [GMSKSamplesPerBit]uint64{a, b, c, d}
+	return n
+}
+
+func (f *GMSKFormat) errors(register uint64) int {
+	return bits.OnesCount64((register ^ f.Sync) << ((64 - f.SyncBits) & 63))
+}
+
+// resembles tells whether under a quarter of the sync word is wrong, or of its mirror image.
+func (f *GMSKFormat) resembles(wrong int) bool { return uint(4*wrong-f.SyncBits) > uint(2*f.SyncBits) }
 
 // confirm times a sync word that ends near a sample, and tests it coherently.
 func (r *GMSKReceiver) confirm(x *dsp.Tape, near int64, format int, mirrored bool) bool {
@@ -137,6 +158,9 @@ func (r *GMSKReceiver) confirm(x *dsp.Tape, near int64, format int, mirrored boo
 		}
 		n := float64(len(symbols))
 		return real(sum*cmplx.Conj(sum)) / (n * n), power / n
+	}
+	if level, power := fit(float64(near)); !(level > gmskLeastFit/2*power) {
+		return false
 	}
 	const reach = 3
 	at := float64(near) + summit(func(i int) float64 {

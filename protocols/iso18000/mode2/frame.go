@@ -67,6 +67,10 @@ func newFrame(subframes int) frame {
 
 func (f *frame) seatOf(index int64) *seat { return &f.seats[index%int64(len(f.seats))] }
 
+func (f *frame) seated(id tagID) bool {
+	return slices.ContainsFunc(f.seats, func(s seat) bool { return s.taken && s.id == id })
+}
+
 // framesSince counts the frames from one of a seat's subframes to another.
 func (f *frame) framesSince(from, to int64) int { return int((to - from) / int64(len(f.seats))) }
 

@@ -26,8 +26,10 @@ func (l *Listener) release(before float64) {
 	n := 0
 	for ; n < len(l.reports) && l.reports[n].at < before; n++ {
 		if r := l.reports[n]; r.frame != nil {
+			r.frame.Start, r.frame.End = r.frame.Start+float64(l.origin), r.frame.End+float64(l.origin)
 			l.hooks.Frame(*r.frame)
 		} else {
+			r.read.Time += l.origin
 			l.hooks.Read(r.read)
 		}
 	}
@@ -71,8 +73,10 @@ func (l *Listener) closed(n *notice) {
 			l.reports = append(l.reports, report{at: w.start, read: n.read(l.clock)})
 		}
 	}
-	if n.rejection != "" {
+	if n.reportSlot(l.hooks); n.rejection != "" {
 		l.hooks.Reject(n.rejection)
+	} else {
+		l.rounds.heard(n.id())
 	}
 }
 

@@ -17,6 +17,8 @@ type frontEnd struct {
 	finder *dsp.CarrierFinder
 	window []complex64 // being filled for the finder
 	tuner  *dsp.Tuner
+	// The finder rests for so many windows after each, and has so many samples left to rest.
+	rest, resting int
 
 	tuned, signal dsp.Tape // with the carrier, and without
 
@@ -59,7 +61,7 @@ func newFrontEnd(sampleRate, centreHz, reachHz float64) *frontEnd {
 func (f *frontEnd) reset(start int64) {
 	f.tuner.Reset(&f.tuned, start)
 	f.signal.Reset(f.tuned.End() + smoothing)
-	f.window, f.offset, f.offsetSeen = f.window[:0], 0, 0
+	f.window, f.resting, f.offset, f.offsetSeen = f.window[:0], 0, 0, 0
 }
 
 // carrierHz is the frequency of the carrier in the radio's samples.
@@ -82,6 +84,8 @@ func (f *frontEnd) feed(iq []complex64) {
 
 func (f *frontEnd) find(iq []complex64) {
 	for size := cap(f.window); len(iq) > 0; {
+		skipped := min(len(iq), f.resting)
+		iq, f.resting = iq[skipped:], f.resting-skipped
 		n := min(len(iq), size-len(f.window))
 		whole := iq[:n]
 		if iq = iq[n:]; n < size {
@@ -90,6 +94,7 @@ func (f *frontEnd) find(iq []complex64) {
 			}
 			whole, f.window = f.window, f.window[:0]
 		}
+		f.resting = f.rest * size
 		if step := f.finder.Update(whole); math.Abs(f.hz(step-f.tuner.Step)) > slackHz {
 			f.tuner.Step, f.offset, f.offsetSeen = step, 0, 0
 		}

@@ -65,6 +65,7 @@ func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*In
 	in.step = int64(in.samples(slot / 4))
 	in.tx = newTransmitter(sampleRate, in.twoCarriers, int(in.step))
 	in.front = newFrontEnd(sampleRate, carriersHz[0], carrierReachHz)
+	in.front.rest = 3 // its own carrier moves slowly
 	in.notices = newNotices(in)
 	in.scanner = newScanner(in.front, in.notices)
 	in.answers = newAnswerReceiver(in.front)
@@ -128,7 +129,7 @@ func (in *Interrogator) receive(air protocols.Air, to int64) error {
 		return err
 	}
 	// A tag in an operation does not notify, so that time is no part of a round.
-	if in.job == nil && in.rounds.pass(in.ticks(to-in.received)) {
+	if (in.job == nil || !in.frame.seated(in.job.id)) && in.rounds.pass(in.ticks(to-in.received)) {
 		in.hooks.Round(in.received)
 	}
 	in.received = to
@@ -175,18 +176,12 @@ func (in *Interrogator) closed(n *notice) {
 		rejection = blackListed
 	}
 	in.admit(n, rejection == "")
-	switch rejection {
-	case "":
-		in.hooks.Slot(protocols.Single)
-		in.rounds.heard(n.id())
-		in.hooks.Read(n.read(in.clock))
+	if n.reportSlot(in.hooks); rejection != "" {
+		in.hooks.Reject(rejection)
 		return
-	case protocols.NoReply, protocols.BadCRC:
-		in.hooks.Slot(protocols.Collided)
-	case unconfirmed, blackListed:
-		in.hooks.Slot(protocols.Single)
 	}
-	in.hooks.Reject(rejection)
+	in.rounds.heard(n.id())
+	in.hooks.Read(n.read(in.clock))
 }
 
 func (in *Interrogator) stray(word) { in.hooks.Reject(noSync) }

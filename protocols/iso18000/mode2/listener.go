@@ -21,6 +21,7 @@ type Listener struct {
 	// Samples are worked on in blocks of one size, so that those of Feed make no difference.
 	block   []complex64
 	started bool
+	origin  int64 // from which samples are counted here, so that ticks keep their precision
 	next    int64 // the sample after the last that was fed
 
 	front   *frontEnd
@@ -32,6 +33,7 @@ type Listener struct {
 	pending []exchange
 	latest  exchange // the last command in a slot 2
 	reports []report
+	rounds  rounds
 }
 
 // forwardLink receives the communication carrier on one side of the reference carrier.
@@ -58,7 +60,7 @@ func NewListener(sampleRate float64, hooks protocols.Hooks) *Listener {
 	}
 	l.front = newFrontEnd(sampleRate, 0, sampleRate)
 	l.block = make([]complex64, 0, l.front.finder.Window())
-	l.notices = newNotices(l)
+	l.notices, l.rounds = newNotices(l), newRounds(DefaultSettings().RepeatTime)
 	l.scanner = newScanner(l.front, l.notices)
 	l.answers = newAnswerReceiver(l.front)
 	if sampleRate > spacingHz {
@@ -77,10 +79,12 @@ func (l *Listener) Feed(start int64, iq []complex64) {
 	if l.front == nil || len(iq) == 0 {
 		return
 	}
-	if !l.started || start != l.next {
-		l.Flush()
-		l.started, l.next = true, start
-		l.front.reset(start)
+	if !l.started || start-l.origin != l.next {
+		if l.Flush(); uint64(start-l.origin) > 1<<44 {
+			l.origin = start
+		}
+		l.started, l.next = true, start-l.origin
+		l.front.reset(l.next)
 		l.scanner.reset()
 	}
 	for size := cap(l.block); len(iq) > 0; {
@@ -115,6 +119,9 @@ func (l *Listener) Flush() {
 
 // work takes the samples that end at l.next.
 func (l *Listener) work(iq []complex64) {
+	if len(l.rounds.tags) > 0 && l.rounds.pass(l.ticks(int64(len(iq)))) {
+		l.hooks.Round(l.origin + l.next - int64(len(iq)))
+	}
 	l.front.feed(iq)
 	l.scanner.scan()
 	for _, side := range l.sides {

@@ -65,6 +65,17 @@ func (n *notice) read(c clock) protocols.Read {
 	return protocols.Read{Time: int64(c.samples(n.words[0].start)), ID: n.id().String(), Signal: n.words[0].signal, Details: details}
 }
 
+// reportSlot counts the notification as a slot. One that lost its TagID has most likely collided.
+func (n *notice) reportSlot(hooks protocols.Hooks) {
+	switch n.rejection {
+	case protocols.CutShort:
+	case protocols.NoReply, protocols.BadCRC:
+		hooks.Slot(protocols.Collided)
+	default:
+		hooks.Slot(protocols.Single)
+	}
+}
+
 // wordText gives a word of the MIN-CH.
 func wordText(v uint32) string {
 	return fmt.Sprintf("%02X%02X%02X%02X", whiten(byte(v>>24)), whiten(byte(v>>16)), whiten(byte(v>>8)), whiten(byte(v)))
@@ -107,14 +118,20 @@ func newNotices(sink noticeSink) *notices {
 	return &notices{sink: sink, open: make([]notice, 0, maxOpen)}
 }
 
-func (ns *notices) sync(s syncSlot) {
+// find returns the open notification whose S-CH ends at about a tick, or nil.
+func (ns *notices) find(t tagType, end float64) *notice {
 	for i := range ns.open {
-		if n := &ns.open[i]; n.tagType == s.tagType && math.Abs(n.end-s.end) < slip {
-			n.end = s.end
-			return
+		if n := &ns.open[i]; n.tagType == t && math.Abs(n.end-end) < slip {
+			return n
 		}
 	}
-	if len(ns.open) < maxOpen {
+	return nil
+}
+
+func (ns *notices) sync(s syncSlot) {
+	if n := ns.find(s.tagType, s.end); n != nil {
+		n.end = s.end
+	} else if len(ns.open) < maxOpen {
 		ns.open = append(ns.open, notice{syncSlot: s})
 		ns.sink.opened(&ns.open[len(ns.open)-1])
 	}

@@ -73,7 +73,7 @@ func (in *Interrogator) Operate(air protocols.Air, op protocols.Operation, until
 	if job.finished() {
 		in.job = nil
 	}
-	return job.result(slices.ContainsFunc(in.frame.seats, func(s seat) bool { return s.taken && s.id == id })), err
+	return job.result(in.frame.seated(id)), err
 }
 
 func (in *Interrogator) forgetJob() {

@@ -58,6 +58,13 @@ func TestWriteTakesASubframeFor144BytesAndReadFor108(t *testing.T) {
 		if span := math.Round((reads[18].Start-writes[0].Start)/wide/subframeSeconds) + 1; span > 34+math.Ceil(c.latency.Seconds()/subframeSeconds) {
 			t.Errorf("delay %v: the write and its read-back span %g subframes, want 34", c.latency, span)
 		}
+		f.heard.Frames = nil
+		got := f.operate(reading(0, 2048), 1, protocols.Done)
+		f.stop()
+		reads = f.frames("Long_Read", "Short_Read")
+		if !bytes.Equal(got.Data, data) || len(reads) != 19 || math.Round((reads[18].Start-reads[0].Start)/wide/subframeSeconds) != 18 {
+			t.Errorf("delay %v: read %d bytes with %d commands, want 19 in a row", c.latency, got.Done, len(reads))
+		}
 	}
 }
 

@@ -134,22 +134,31 @@ func (s *scanner) align(near int64, n int) float64 {
 }
 
 func (s *scanner) trySync(at int64, rough uint64) {
-	if _, _, ok := parseSync(rough); !ok || at < s.nextSync {
+	t, counter, ok := parseSync(rough)
+	if !ok || at < s.nextSync {
+		return
+	}
+	// A notification that is known is timed again only near the end of its S-CH.
+	if counter < lastCounter-4 && s.found.find(t, syncEnd(t, counter, float64(at+slowBit-slot))) != nil {
 		return
 	}
 	start := s.align(at, slowSlotBits)
 	quality := s.demod.Decide(s.bits, s.demod.Symbols(&s.front.signal, start, slowSlotBits))
 	v := s.bits.get(0, slowSlotBits)
-	t, counter, ok := parseSync(v)
+	t, counter, ok = parseSync(v)
 	if s.nextSync = at + alignReach/2; !ok || !(quality.EbN0 > leastEbN0) {
 		return
 	}
 	s.nextSync = at + slowBit
-	end := start + slot
-	if t != highSpeed {
-		end += float64((lastCounter - counter - 1) * slot / 2)
+	s.found.sync(syncSlot{tagType: t, counter: counter, start: start, end: syncEnd(t, counter, start), bits: v})
+}
+
+// syncEnd is when a tag's S-CH ends, given when one of its half slots begins.
+func syncEnd(t tagType, counter int, start float64) float64 {
+	if t == highSpeed {
+		return start + slot
 	}
-	s.found.sync(syncSlot{tagType: t, counter: counter, start: start, end: end, bits: v})
+	return start + float64((lastCounter+1-counter)*slot/2)
 }
 
 // maxWordErrors is how many of the 26 known bits in a word's two slots may be wrong.

@@ -13,9 +13,8 @@ type transmitter struct {
 	clock
 	cursor int64 // the next sample to be made
 
-	amplitude float32 // of each carrier
-	step      float64 // of the reference carrier; the other's is its negative
-	phase     float64
+	step  float64 // of the reference carrier; the other's is its negative
+	phase float64
 
 	on               bool
 	darkFrom, darkTo int64     // the carrier is off between these even so
@@ -46,16 +45,17 @@ const (
 )
 
 func newTransmitter(sampleRate float64, twoCarriers bool, block int) *transmitter {
-	t := &transmitter{clock: newClock(sampleRate), amplitude: 1, out: make([]complex64, block), steady: make([]complex64, block)}
+	t := &transmitter{clock: newClock(sampleRate), out: make([]complex64, block), steady: make([]complex64, block)}
+	amplitude := complex64(1)
 	if twoCarriers {
-		t.amplitude, t.step = sharedAmplitude, 2*math.Pi*referenceHz/sampleRate
+		amplitude, t.step = sharedAmplitude, 2*math.Pi*referenceHz/sampleRate
 		t.gmsk, t.scratch = modem.NewGMSK(gaussianBT), make([]complex64, block)
 		for i := range t.bursts {
 			t.bursts[i].bits = make(bitString, 0, subframe/fastBit)
 		}
 	}
 	for i := range t.steady {
-		t.steady[i] = complex(t.amplitude, 0)
+		t.steady[i] = amplitude
 	}
 	t.ramp = make([]float32, int(t.samples(rampTicks))+1)
 	for i := range t.ramp {
@@ -152,12 +152,15 @@ func (t *transmitter) add(out []complex64, b *burst) {
 	t.gmsk.Render(wave, b.bits, first, stride)
 	dsp.Mix(wave, wave, -t.phase-t.step*float64(from), -t.step)
 	out = out[from:to]
-	for i, v := range wave {
-		gain := t.amplitude
-		if at := first + float64(i)*stride; at < guardBits || at > length-guardBits {
-			gain *= float32(raisedCosine((min(at, length-at) - 1) / (guardBits - 2)))
+	if first < guardBits || first+float64(len(wave))*stride > length-guardBits {
+		for i, v := range wave {
+			if at := first + float64(i)*stride; at < guardBits || at > length-guardBits {
+				wave[i] = v * complex(float32(raisedCosine((min(at, length-at)-1)/(guardBits-2))), 0)
+			}
 		}
-		out[i] += complex(gain*real(v), gain*imag(v))
+	}
+	for i, v := range wave {
+		out[i] += complex(sharedAmplitude*real(v), sharedAmplitude*imag(v))
 	}
 }
 

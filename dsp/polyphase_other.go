@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package dsp
+
+func polyphaseSIMD(_, _ []complex64, _ []float32, _ int, _, _ int64) { panic(noSIMD) }
