@@ -3,8 +3,10 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -16,12 +18,13 @@ import (
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/internal/metrics"
 	"github.com/rfidd/rfidd/internal/reader"
+	"github.com/rfidd/rfidd/internal/scope"
 )
 
 type decodeFlags struct {
-	protocol     string
-	file         iqfile.Options
-	json, frames bool
+	protocol, plot string
+	file           iqfile.Options
+	json, frames   bool
 }
 
 func decodeCommand() *cobra.Command {
@@ -38,13 +41,27 @@ func decodeCommand() *cobra.Command {
 	flags.Var(hertzFlag(&f.file.SampleRate), "rate", "the sample rate, such as 2e6 or 2M, if the recording does not say")
 	flags.StringVar(&f.file.Format, "format", "", "the format `F`, if the file's name does not say: cf32, ci16, ci8, cu8, rf32, wav, pm3, text or sigmf")
 	flags.BoolVar(&f.frames, "frames", false, "also list every command and reply, with its timing")
+	flags.Var(parsedFlag[string]{&f.plot, "FILE", func(text string) (string, error) {
+		if text == "" {
+			return "", errors.New("needs a file's name")
+		}
+		return text, nil
+	}}, "plot", "draw the first exchange that holds a read, with its frames marked, to a .png or .svg file")
 	addJSONFlag(cmd, &f.json)
 	return cmd
 }
 
 func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
+	var picture *plotFile
+	if f.plot != "" {
+		if picture, err = newPlotFile(f.plot, inputFile(path, cmd.InOrStdin())); err != nil {
+			return reader.Refusal{Err: err}
+		}
+	}
 	var file *iqfile.Reader
+	source := filepath.Base(path)
 	if path == "-" {
+		source = "standard input"
 		file, err = iqfile.NewReader(cmd.InOrStdin(), f.file)
 	} else {
 		file, err = iqfile.Open(path, f.file)
@@ -53,14 +70,25 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 		return reader.Refusal{Err: err}
 	}
 
+	names := []string{f.protocol}
+	if f.protocol == "" {
+		names = config.ProtocolNames(file.Info().FrequencyHz)
+	}
+	var radio hw.Radio = file
+	var finder *scope.Finder
+	if picture != nil {
+		finder = scope.NewFinder(file.Info().SampleRate, names, reader.NewListener)
+		radio = watchedRadio{file, finder}
+	}
+
 	ctx, cancel := context.WithCancel(cmd.Context())
 	defer cancel()
 	bar := showProgress(cmd.ErrOrStderr(), file.Progress)
 	printer := newPrinter(bar.beside(cmd.OutOrStdout()), f.json, false)
 	var printing error
-	summary, err := reader.New(listenTo(file, f.protocol), reader.Options{
+	summary, err := reader.New(listenTo(names), reader.Options{
 		Log: zap.NewNop(), Metrics: metrics.New(version()), Frames: f.frames, ReadsOnly: true,
-		Open: func(config.Radio) (hw.Radio, error) { return file, nil },
+		Open: func(config.Radio) (hw.Radio, error) { return radio, nil },
 		Publish: func(events []event.Event) {
 			for i := 0; i < len(events) && printing == nil; i++ {
 				printing = printer.Print(&events[i])
@@ -75,6 +103,11 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 	for _, warning := range file.Warnings() {
 		cmd.PrintErrln("rfidd: warning:", warning)
 	}
+	if picture != nil && err == nil {
+		if err := picture.write(finder.Finish(), source); err != nil {
+			return err
+		}
+	}
 	if err = cmp.Or(printing, err); err != nil {
 		return err
 	}
@@ -85,11 +118,7 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 }
 
 // listenTo returns a configuration with the recording as its one radio.
-func listenTo(file *iqfile.Reader, protocol string) *config.Config {
-	names := []string{protocol}
-	if protocol == "" {
-		names = config.ProtocolNames(file.Info().FrequencyHz)
-	}
+func listenTo(names []string) *config.Config {
 	radio := config.Radio{Name: "file", Listen: true, Device: config.Device{Driver: "file"}}
 	for _, name := range names {
 		radio.Protocols = append(radio.Protocols, config.Protocol{Name: name})

@@ -1,0 +1,190 @@
+package scope
+
+import (
+	"math"
+	"math/cmplx"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// script is a listener that reports given frames, each some samples after it ends.
+type script struct {
+	hooks protocols.Hooks
+	marks []mark
+	lag   float64
+}
+
+func scripted(lag float64, marks ...mark) NewListener {
+	return func(_ string, _ float64, hooks protocols.Hooks) protocols.Listener { return &script{hooks, marks, lag} }
+}
+
+func (s *script) Flush() { s.lag = 0 }
+
+func (s *script) Feed(start int64, iq []complex64) {
+	for ; len(s.marks) > 0 && s.marks[0].End+s.lag <= float64(start)+float64(len(iq)); s.marks = s.marks[1:] {
+		if s.hooks.Frame(s.marks[0].Frame); s.marks[0].id != "" {
+			s.hooks.Read(protocols.Read{Time: int64(s.marks[0].Start), ID: s.marks[0].id})
+		}
+	}
+}
+
+func command(name string, start, end float64) mark {
+	return mark{Frame: protocols.Frame{Start: start, End: end, Direction: protocols.FromReader, Name: name}}
+}
+
+func answer(name string, start, end float64, crc protocols.Check, id string) mark {
+	m := mark{Frame: protocols.Frame{Start: start, End: end, Direction: protocols.FromTag, Name: name, CRC: crc}, id: id}
+	m.Bits.Append(0, 32)
+	return m
+}
+
+func story(w Waveform) string {
+	steps := []string{w.Outcome.String() + ":"}
+	for _, f := range w.Frames {
+		steps = append(steps, f.Name+f.ID)
+	}
+	return strings.Join(steps, " ")
+}
+
+// A reply 40 dB down and at right angles to the carrier changes the envelope by 0.005 %.
+func TestAWeakReplyFillsItsLane(t *testing.T) {
+	const amplitude = 0.005
+	for name, c := range map[string]struct{ rate, offsetHz, chip, noise float64 }{
+		"UHF":                       {2e6, 1234, 25, 0.004},
+		"a subcarrier":              {2e6, -300, 4, 0.001},
+		"LF":                        {2e6, 0, 238, 0.01},
+		"a carrier far from centre": {16e6, -5.3248e6, 52, 0.005},
+	} {
+		random := rand.New(rand.NewPCG(1, 2))
+		iq := make([]complex64, int(400*c.chip))
+		state := func(sample float64) float64 { return float64(int(sample/c.chip)%2*2 - 1) }
+		for i := range iq {
+			v := complex(0.5, 0)
+			if chip := float64(i) / c.chip; chip >= 40 && chip < 100 && int(chip)%4 == 0 {
+				v = 0
+			} else if chip >= 120 && chip < 376 {
+				v += complex(0, amplitude*state(float64(i)))
+			}
+			iq[i] = complex64(v*cmplx.Rect(1, 1+2*math.Pi*c.offsetHz/c.rate*float64(i)) + complex(c.noise*random.NormFloat64(), c.noise*random.NormFloat64()))
+		}
+		w, _ := Examine(Samples{IQ: iq, SampleRate: c.rate}, "p",
+			scripted(0, command("Ask", 40*c.chip, 100*c.chip), answer("Tell", 120*c.chip, 376*c.chip, protocols.CRCGood, "1")))
+
+		var agreement float64
+		at := func(chip float64) float64 {
+			return float64(w.Reply.Low[int((chip*c.chip/c.rate-w.OffsetS)/w.DurationS*float64(len(w.Reply.Low)))])
+		}
+		for chip := 120.5; chip < 376; chip++ {
+			agreement += math.Copysign(1, at(chip)) * state(chip*c.chip)
+		}
+		if story(w) != "read: Ask Tell1" || math.Abs(agreement) != 256 || w.Reply.Max < amplitude || w.Reply.Max > 2.5*amplitude {
+			t.Errorf("%s: %s, with %v of 256 chips right, on a scale of %v", name, story(w), math.Abs(agreement), w.Reply.Max)
+		}
+		if !math.IsNaN(at(70)) || math.IsNaN(at(110)) || w.Envelope.Max < 0.5 || w.Envelope.Max > 0.6 {
+			t.Errorf("%s: %v within the command, %v after it, and an envelope up to %v", name, at(70), at(110), w.Envelope.Max)
+		}
+	}
+}
+
+// stream feeds a finder samples whose value tells their time: 1 for each million.
+func stream(f *Finder, from, to int64) {
+	block := make([]complex64, 10_007)
+	for start := from; start < to; start += int64(len(block)) {
+		for i := range block {
+			block[i] = complex(float32(start+int64(i))/1e6, 0)
+		}
+		f.Feed(start, 0, block[:min(int64(len(block)), to-start)])
+	}
+}
+
+func TestFinderKeepsTheFirstOfTheBest(t *testing.T) {
+	const ring = 750_000
+	all := []mark{
+		command("Alone", 1000, 1100), command("Again", 200_000, 200_100),
+		answer("Spoilt", 400_000, 400_500, protocols.CRCBad, ""),
+		command("Ask", 600_000, 600_100), answer("Handle", 600_150, 600_300, protocols.NoCRC, ""),
+		command("Ask", 2*ring-600, 2*ring-500), answer("Handle", 2*ring-450, 2*ring-300, protocols.NoCRC, ""),
+		command("Name", 2*ring-250, 2*ring-100), answer("Id", 2*ring-50, 2*ring+900, protocols.CRCGood, "1"),
+		answer("Id", 1_600_000, 1_601_000, protocols.CRCGood, "2"),
+	}
+	for n, want := range map[int]string{2: "unanswered: Alone", 3: "garbled: Spoilt", 7: "answered: Ask Handle", 10: "read: Ask Handle Name Id1"} {
+		f := NewFinder(1e6, []string{"p"}, scripted(100_000, all[:n]...))
+		stream(f, 0, 3e6)
+		w := f.Finish()
+		first, last := float64(w.Envelope.Low[0]), float64(w.Envelope.High[len(w.Envelope.High)-1])
+		if story(w) != want || math.Abs(first-w.OffsetS) > 2e-6 || math.Abs(last-w.OffsetS-w.DurationS) > 2e-6 {
+			t.Errorf("got %q from %v s for %v s, with the samples from %v s to %v s; want %q", story(w), w.OffsetS, w.DurationS, first, last, want)
+		}
+		if n == 7 && w.OffsetS > 0.6 || w.Frames[w.Chosen].Name != w.Frames[len(w.Frames)-1].Name {
+			t.Errorf("%s: from %v s, chosen for frame %d", want, w.OffsetS, w.Chosen)
+		}
+	}
+}
+
+func TestFinderGoesOnAfterLostSamples(t *testing.T) {
+	const later = 1 << 40
+	f := NewFinder(1e6, []string{"p"}, scripted(0, command("Ask", 100, 200), answer("Id", later+10, later+500, protocols.CRCGood, "1")))
+	stream(f, 0, 1000)
+	stream(f, later, later+1000)
+	if w := f.Finish(); story(w) != "read: Id1" || w.OffsetS != later/1e6 {
+		t.Errorf("%s from %v s", story(w), w.OffsetS)
+	}
+}
+
+func TestWithoutFramesTheLiveliestStretchIsKeptInBoundedMemory(t *testing.T) {
+	held := func() int64 {
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&m)
+		return int64(m.HeapAlloc)
+	}
+	f, before := NewFinder(1e6, []string{"p"}, scripted(0)), held()
+	block := make([]complex64, 10_000)
+	for start := int64(0); start < 20e6; start += int64(len(block)) {
+		if clear(block); start == 7e6 {
+			copy(block, slices.Repeat([]complex64{0.5i}, 100))
+		}
+		f.Feed(start, 0, block)
+	}
+	grown := held() - before
+	if w := f.Finish(); grown > 4<<20 || w.Outcome != Nothing || w.OffsetS > 7 || w.OffsetS+w.DurationS < 7 || slices.Max(w.Envelope.High) != 0.5 {
+		t.Errorf("%s from %v s for %v s, having grown by %d bytes", story(w), w.OffsetS, w.DurationS, grown)
+	}
+}
+
+func TestAnySamplesGiveRangesThatCanBeDrawn(t *testing.T) {
+	nan, inf := float32(math.NaN()), float32(math.Inf(1))
+	for _, pattern := range [][]complex64{{0}, {-1}, {complex(nan, 0), 1i, complex(0, inf), 3e38}, {1e-40, -1e-40}} {
+		for _, n := range []int{1, 2, 3, 50, 3000} {
+			for _, marks := range [][]mark{nil, {command("Ask", -5, 1)}, {answer("Id", -1, 1, protocols.CRCGood, "1")}} {
+				s := Samples{IQ: slices.Repeat(pattern, n), SampleRate: 1e6}
+				w, _ := Examine(s, "p", scripted(0, marks...))
+				for _, size := range []float64{w.DurationS, w.Envelope.Max - w.Envelope.Min, w.Reply.Max - w.Reply.Min, 1000 + slices.Min(NewSpectrum(s).MeanDBFS)} {
+					if !(size > 0) || math.IsInf(size, 0) {
+						t.Errorf("%d × %v with %d frames: a range of %v", n, pattern, len(marks), size)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestSpectrumIsCalibrated(t *testing.T) {
+	const rate, toneHz, sigma = 2.048e6, -250e3, 1e-3
+	random, iq := rand.New(rand.NewPCG(3, 4)), make([]complex64, 100_000)
+	for i := range iq {
+		iq[i] = complex64(cmplx.Rect(0.1, 2*math.Pi*toneHz/rate*float64(i)) + complex(sigma*random.NormFloat64(), sigma*random.NormFloat64()))
+	}
+	s := NewSpectrum(Samples{IQ: iq, SampleRate: rate})
+	top := slices.Max(s.MeanDBFS)
+	hz := (float64(slices.Index(s.MeanDBFS, top))/spectrumBins - 0.5) * rate
+	floor, wantFloor := quantile(s.MeanDBFS, 0.5), 10*math.Log10(2*sigma*sigma*s.ResolutionHz/rate)
+	if hz != toneHz || math.Abs(top+20) > 0.05 || math.Abs(floor-wantFloor) > 0.2 || quantile(s.PeakDBFS, 0.5) < floor+3 {
+		t.Errorf("%v dBFS at %v Hz, over a floor of %v dBFS that should be %v", top, hz, floor, wantFloor)
+	}
+}
