@@ -86,7 +86,7 @@ func TestSample(t *testing.T) {
 	c := load(t, "c.yaml", sample)
 	r := c.Radios[0]
 	want := gen2.Link{Tari: 6250, Data1: 1.5, Modulation: gen2.PRASK, BLFHz: 640e3, Encoding: gen2.FM0}
-	if g := r.Protocols[0].Gen2; g.Link != want || g.Session != 0 || g.FreeLink {
+	if g := r.Protocols[0].Gen2; g.Link != want || g.Session != 0 || g.Choices(8e6)[0].Link != want {
 		t.Errorf("gen2 is %+v", g)
 	}
 	if c.Reader != "dock-1" || c.HTTP.Listen != "" || r.Device.SampleRate != 8e6 || r.Live() || len(c.Warnings) > 0 ||

@@ -2,47 +2,102 @@ package config
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/rfidd/rfidd/internal/units"
+	"github.com/rfidd/rfidd/protocols"
 	"github.com/rfidd/rfidd/protocols/gen2"
 )
 
 // Gen2 is the settings of EPC Gen2.
 type Gen2 struct {
 	gen2.Settings
-	// FreeLink says that no key has fixed the link, so that it may be chosen to suit the radio.
-	FreeLink bool
-	// Inventory is "auto", or the name of the method to use whatever the radio.
+	// Inventory is "auto", or the method to use whatever the radio: "ack", "early-ack" or "probe".
 	Inventory string
+
+	// No key has fixed these, so they may be chosen to suit the radio.
+	freeLink, freeModulation bool
+}
+
+const autoMethod, ackMethod, earlyMethod, probeMethod = "auto", "ack", "early-ack", "probe"
+
+// gen2Choices is the methods from the best to the most patient, each with the profiles that suit it.
+var gen2Choices = []struct {
+	method   string
+	profiles []string
+}{
+	{ackMethod, []string{"dense", "slow-radio"}},
+	{earlyMethod, []string{"slow-radio"}},
+	{probeMethod, []string{"fast", "slow-radio"}},
+}
+
+// Choices lists the methods and links that the settings leave open at a sample rate, the best first.
+func (g *Gen2) Choices(sampleRate float64) (choices []Gen2) {
+	for _, row := range gen2Choices {
+		for i, name := range row.profiles {
+			c := Gen2{Settings: g.Settings, Inventory: row.method}
+			if c.EarlyACK = row.method == earlyMethod; g.freeLink {
+				if c.Link = gen2Profile(name); !g.freeModulation {
+					c.Modulation = g.Modulation
+				}
+			}
+			wanted := g.Inventory == row.method || g.Inventory == autoMethod
+			if wanted && (g.freeLink || i == 0) && c.Validate() == nil && c.ValidateRate(sampleRate) == nil {
+				choices = append(choices, c)
+			}
+		}
+	}
+	return choices
+}
+
+func gen2Profile(name string) gen2.Link {
+	profiles := gen2.Profiles()
+	return profiles[slices.IndexFunc(profiles, func(p gen2.Profile) bool { return p.Name == name })].Link
 }
 
 func readGen2(s section, p *Protocol, listen bool) needs {
-	g := &Gen2{Settings: gen2.DefaultSettings(), Inventory: "auto"}
+	g := &Gen2{Settings: gen2.DefaultSettings(), Inventory: autoMethod}
 	p.Gen2 = g
 	before := len(s.problems)
-	g.FreeLink = !readLink(s, &g.Link)
-	choice(s, "modulation", &g.Modulation, gen2.PRASK, gen2.DSBASK, gen2.SSBASK)
+	if choice(s, "inventory", &g.Inventory, autoMethod, ackMethod, earlyMethod, probeMethod); g.Inventory == earlyMethod {
+		g.Link, g.EarlyACK = gen2Profile("slow-radio"), true
+	}
+	g.freeLink = !readLink(s, &g.Link)
+	g.freeModulation = !choice(s, "modulation", &g.Modulation, gen2.PRASK, gen2.DSBASK, gen2.SSBASK)
 	parse(s, "session", &g.Session, func(text string) (int, error) {
 		return choose(strings.TrimPrefix(strings.ToLower(text), "s"), []int{0, 1, 2, 3})
 	})
 	choice(s, "target", &g.Target, gen2.DualTarget, gen2.TargetA, gen2.TargetB)
 	s.integer("q", &g.Q, 0, 15)
-	choice(s, "inventory", &g.Inventory, "auto", "ack", "early-ack", "probe")
 	if len(s.problems) == before {
 		s.check(g.Validate())
 	}
 
-	if !listen {
-		p.settings = fmt.Sprintf("tari %v, data1 %g, %v, blf %s, %v, session %d, target %v, inventory %s",
-			g.Tari, g.Data1, g.Modulation, units.FormatHertz(g.BLFHz), g.Encoding, g.Session, g.Target, g.Inventory)
+	link, slowest := "a link to suit the radio", gen2Profile("slow-radio")
+	if !g.freeLink {
+		link, slowest = fmt.Sprintf("tari %v, data1 %g, %v, blf %s, %v", g.Tari, g.Data1, g.Modulation, units.FormatHertz(g.BLFHz), g.Encoding), g.Link
 	}
-	n := needs{leastRate: g.MinSampleRate(), bestRate: 2e6, checkRate: g.ValidateRate}
-	if 1.2*n.leastRate > n.bestRate || listen && g.FreeLink { // another reader may use the fastest link
+	if !listen {
+		p.settings = fmt.Sprintf("%s, session %d, target %v, inventory %s", link, g.Session, g.Target, g.Inventory)
+	}
+	n := needs{leastRate: slowest.MinSampleRate(), bestRate: 2e6, checkRate: slowest.ValidateRate, checkWidth: g.checkWidth}
+	if 1.2*n.leastRate > n.bestRate || listen && g.freeLink { // another reader may use the fastest link
 		n.bestRate = 4e6
 	}
 	return n
+}
+
+// checkWidth holds the link to the channel that 6.3.1.2.11 gives a dense interrogator. Every link
+// of gen2Choices fits every region.
+func (g *Gen2) checkWidth(widthHz float64) error {
+	if least := time.Duration(math.Round(2.5e9 / widthHz)); g.Tari < least {
+		return &protocols.SettingError{Key: "tari", Reason: fmt.Sprintf(
+			"%v makes commands too wide for this region's channels of %s; use %v or more, as a slower profile does", g.Tari, units.FormatHertz(widthHz), least)}
+	}
+	return nil
 }
 
 // readLink starts from the profile, and fits what is not given to what is. It reports whether
@@ -53,11 +108,8 @@ func readLink(s section, link *gen2.Link) (given bool) {
 		names = append(names, p.Name)
 	}
 	var name string
-	given = choice(s, "profile", &name, names...)
-	for _, p := range gen2.Profiles() {
-		if p.Name == name {
-			*link = p.Link
-		}
+	if given = choice(s, "profile", &name, names...); given {
+		*link = gen2Profile(name)
 	}
 
 	const us = time.Microsecond

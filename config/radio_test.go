@@ -30,15 +30,16 @@ func TestNothingIsTransmittedOutsideAPlan(t *testing.T) {
 	expectProblems(t, map[string]string{
 		usrp:                     "region: a real radio does not transmit without one",
 		usrp + "frequency: 915M": "region: a real radio does not transmit without one",
-		"tx: {driver: hackrf}, rx: {driver: rtlsdr}":      "region: a real radio does not transmit without one",
-		usrp + "region: mars":                             "region: must be fcc, etsi-lower",
-		usrp + "region: fixed":                            "frequency: region: fixed needs it",
-		usrp + "region: fcc, frequency: 915.25M":          "frequency: the rules of fcc want hopping",
-		usrp + "region: fcc, dwell: 1s":                   "dwell: fcc allows at most 400ms, got 1s",
-		usrp + "region: etsi, channels: [865.7M, 868M]":   "channels: 868 MHz is no channel of etsi-lower",
-		usrp + "region: etsi, channels: [865.7M, 865.7M]": "channels: lists a channel twice",
-		usrp + "region: custom":                           "channels: region: custom needs a list",
-		usrp + "region: custom, channels: [921M, 922M]":   "dwell: region: custom needs it",
+		"tx: {driver: hackrf}, rx: {driver: rtlsdr}":                 "region: a real radio does not transmit without one",
+		usrp + "region: etsi, protocols: {gen2: {profile: fastest}}": "protocols.gen2.tari: 6.25µs makes commands too wide",
+		usrp + "region: mars":                                        "region: must be fcc, etsi-lower",
+		usrp + "region: fixed":                                       "frequency: region: fixed needs it",
+		usrp + "region: fcc, frequency: 915.25M":                     "frequency: the rules of fcc want hopping",
+		usrp + "region: fcc, dwell: 1s":                              "dwell: fcc allows at most 400ms, got 1s",
+		usrp + "region: etsi, channels: [865.7M, 868M]":              "channels: 868 MHz is no channel of etsi-lower",
+		usrp + "region: etsi, channels: [865.7M, 865.7M]":            "channels: lists a channel twice",
+		usrp + "region: custom":                                      "channels: region: custom needs a list",
+		usrp + "region: custom, channels: [921M, 922M]":              "dwell: region: custom needs it",
 	})
 }
 

@@ -31,7 +31,8 @@ type loop struct {
 type method struct {
 	name     string // equal names build equal engines
 	why      string
-	hopeless bool // the configuration insists on it, and the radio is too slow for it
+	hopeless bool          // the configuration insists on it, and the radio is too slow for it
+	overrun  time.Duration // what the loop delay adds to the engine's own
 	build    func(protocols.Hooks) (protocols.Interrogator, error)
 }
 

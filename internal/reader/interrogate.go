@@ -96,11 +96,16 @@ func (t *transmission) prepare(n int) (until int64, err error) {
 			return 0, err
 		}
 	}
-	reserve := t.span(soundingSeconds) + t.turns[n].Overrun()
+	reserve := t.reserve(n)
 	if t.hopper != t.hoppers[n] || t.now >= t.visitEnd-reserve {
 		err = t.hop(t.hoppers[n])
 	}
 	return t.visitEnd - reserve, err
+}
+
+// reserve is how many samples before a visit's end the nth protocol must be told to stop.
+func (t *transmission) reserve(n int) int64 {
+	return t.turns[n].Overrun() + t.span(soundingSeconds+t.methods[n].overrun.Seconds())
 }
 
 // faults counts the mishaps that may have changed the loop delay.
@@ -181,17 +186,18 @@ func (t *transmission) adopt(delay time.Duration) error {
 	for n, p := range t.config.Protocols {
 		m := engines[p.Name].method(p, loop{t.info.SampleRate, delay, t.info.SeparateClocks})
 		if t.turns[n] != nil && m.name == t.methods[n].name {
+			t.methods[n] = m
 			continue
 		}
 		engine, err := m.build(t.hooks(n))
 		if err != nil {
 			return t.refuse(p.Name, err)
 		}
-		if least := 2 * (engine.Overrun() + t.span(soundingSeconds)); p.Plan.Dwell > 0 && t.span(p.Plan.Dwell.Seconds()) < least {
+		t.turns[n], t.methods[n] = engine, m
+		if least := 2 * t.reserve(n); p.Plan.Dwell > 0 && t.span(p.Plan.Dwell.Seconds()) < least {
 			return Refusal{fmt.Errorf("%s.dwell: %v is too short for %s as it is set, which needs %.0fms",
 				t.key, p.Plan.Dwell, p.Name, math.Ceil(1e3*float64(least)/t.info.SampleRate))}
 		}
-		t.turns[n], t.methods[n] = engine, m
 		log := t.log.Info
 		if m.hopeless {
 			log = t.log.Warn

@@ -46,7 +46,9 @@ func checkEnvelope(t *testing.T, link Link) {
 	const rate, us = 100e6, 100
 	var bits protocols.Bits
 	bits.Append(0b1000_0001_1010_0111_0000_10, 22)
-	burst, end := newTransmitter(link, rate).modulate(query, bits)
+	tx := newTransmitter(link, rate)
+	burst := tx.modulate(query, bits)
+	end := tx.end
 	envelope, tari := envelopeOf(burst), link.Tari.Seconds()*rate
 	within := func(name string, v, low, high float64) {
 		t.Helper()

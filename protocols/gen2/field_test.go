@@ -20,7 +20,7 @@ type field struct {
 	rate     float64
 	tags     *gen2tags.Population
 	air      *air.Air
-	reader   *gen2.Interrogator
+	reader   protocols.Interrogator
 	listener *gen2.Listener    // nil for none
 	tap      air.Tap           // likewise
 	read     *enginetest.Tally // by the interrogator

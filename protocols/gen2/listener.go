@@ -19,6 +19,8 @@ type Listener struct {
 	hooks  protocols.Hooks
 	frames bool // someone wants them
 	rate   float64
+	// slotHeard, if set, gets each slot with the command that opened it.
+	slotHeard func(*heardCommand, protocols.Outcome, *reply)
 
 	history  history
 	sliced   int64 // the slicer has had the samples before this
@@ -185,7 +187,9 @@ func (l *Listener) closeWindow(at float64) {
 		if rx != nil {
 			outcome = rx.classify(w, found)
 		}
-		l.hooks.Slot(outcome)
+		if l.hooks.Slot(outcome); l.slotHeard != nil {
+			l.slotHeard(&l.lastHeard, outcome, found)
+		}
 		if found != nil && found.crowded && found.margin < leastMargin {
 			return
 		}

@@ -25,7 +25,7 @@ func commandSpectrum(link Link, rate float64) spectrum {
 	for range int(24 * size / (link.Tari.Seconds() * rate)) {
 		bits.Append(random.Uint64(), 1)
 	}
-	burst, _ := newTransmitter(link, rate).modulate(ack, bits)
+	burst := newTransmitter(link, rate).modulate(ack, bits)
 	s, taper, segment := spectrum{make([]float64, size), rate}, tapers.Blackman(size), make([]complex128, size)
 	for ; len(burst) >= size; burst = burst[size:] {
 		for i := range segment {

@@ -33,6 +33,8 @@ type receiver struct {
 	err        error // from the source, during the last receive
 	deaf       bool  // the samples were lost in which it would have found a preamble
 	candidates []candidate
+	peeked     bool
+	peeking    dsp.Lock
 	soft       []float32
 	detected   []uint8
 	miller     linecode.MillerDetector
@@ -111,15 +113,17 @@ func (r *receiver) t1(w window) (earliest, nominal, latest float64) {
 
 // receive returns the reply in a window, or nil. It is valid until the next call.
 func (r *receiver) receive(w window, shape replyShape) *reply {
-	earliest, nominal, latest := r.t1(w)
 	if !shape.delayed {
-		return r.receiveBetween(w, shape, (w.after+nominal)/2, earliest, latest)
+		r.seek(w, thorough)
+		return r.resolve(shape)
 	}
+	earliest, _, _ := r.t1(w)
 	// The long wait is searched in pieces, so that a transient costs only the piece that holds it.
 	var flawed *reply
 	end := min(w.after+maxDelaySeconds*r.front.sampleRate, float64(w.limit))
 	for from, piece := earliest, 96*r.chip; from < end && r.err == nil; from += piece {
-		found := r.receiveBetween(w, shape, from, from, from+piece)
+		r.acquire(w, from, from, from+piece, thorough)
+		found := r.resolve(shape)
 		if found != nil && found.check == protocols.CRCGood {
 			return found
 		}
@@ -130,9 +134,38 @@ func (r *receiver) receive(w window, shape replyShape) *reply {
 	return flawed
 }
 
-// receiveBetween looks for a reply that starts between two times. The command has died away by quiet.
-func (r *receiver) receiveBetween(w window, shape replyShape, quiet, earliest, latest float64) *reply {
-	r.acquire(w, quiet, earliest, latest)
+// care says whether candidates are followed into the data before they are ranked, which takes time.
+type care bool
+
+const thorough, hasty care = true, false
+
+// seek finds the candidates for a reply that keeps to T1.
+func (r *receiver) seek(w window, c care) {
+	earliest, nominal, latest := r.t1(w)
+	r.acquire(w, (w.after+nominal)/2, earliest, latest, c)
+}
+
+// peek returns the best candidate's first n bits, having waited for no more, or zeros if there is
+// none. n may only grow from one call to the next. They are valid until the next call of any kind.
+func (r *receiver) peek(n int) protocols.Bits {
+	if !r.peeked {
+		r.peeked, r.peeking, r.soft = true, dsp.Lock{}, r.soft[:0]
+		if len(r.candidates) > 0 {
+			r.peeking = r.candidates[0].lock
+		}
+	}
+	if len(r.candidates) > 0 {
+		r.track(&r.peeking, n)
+	}
+	for len(r.soft) < r.cellsFor(n) {
+		r.soft = append(r.soft, 1)
+	}
+	r.detect(&r.spare.bits, n, false)
+	return r.spare.bits
+}
+
+// resolve decodes the candidates, and returns the best reply among them or nil.
+func (r *receiver) resolve(shape replyShape) *reply {
 	var found *reply
 	for _, agility := range agilities {
 		for _, c := range r.candidates {
@@ -161,9 +194,10 @@ func (r *receiver) headEnd(latest float64) float64 {
 	return latest + (r.lead+float64(len(r.pattern)))*r.chip/(1-r.clockTolerance)
 }
 
-// acquire finds the candidates, best first.
-func (r *receiver) acquire(w window, quiet, earliest, latest float64) {
-	r.candidates, r.err, r.deaf = r.candidates[:0], nil, false
+// acquire finds the candidates for a reply that starts between two times, best first. The command
+// has died away by quiet.
+func (r *receiver) acquire(w window, quiet, earliest, latest float64, effort care) {
+	r.candidates, r.err, r.deaf, r.peeked = r.candidates[:0], nil, false, false
 	if from, to := int64(quiet), min(int64(r.headEnd(latest)), w.limit); from < to {
 		var head []complex64
 		if head, r.err = w.source.Receive(from, to); r.err != nil {
@@ -182,7 +216,7 @@ func (r *receiver) acquire(w window, quiet, earliest, latest float64) {
 		if c.lock.Skip(idle); !c.lock.Follow(r.pattern[idle:], r.cell()) {
 			continue
 		}
-		if len(locks) > 1 {
+		if len(locks) > 1 && effort == thorough {
 			probe := c.lock
 			r.soft = probe.Cells(r.soft[:0], probeSymbols*r.cellsPerSymbol(), r.cell())
 			c.score = probe.Fit().Amplitude

@@ -30,6 +30,8 @@ type Settings struct {
 	Session int // 0 to 3
 	Target  Target
 	Q       int // the first round has 2^Q slots; from there on Q follows the population
+	// EarlyACK starts each ACK before its RN16 has been received, for a radio too slow for T2.
+	EarlyACK bool
 }
 
 // DefaultSettings returns the settings of an empty configuration. The session is S2 because its
@@ -48,7 +50,10 @@ func (s Settings) Validate() error {
 	case s.Q < 0 || s.Q > maxQ:
 		return settingError("q", fmt.Sprintf("must be from 0 to %d, got %d", maxQ, s.Q))
 	}
-	return s.Link.Validate()
+	if err := s.Link.Validate(); err != nil || !s.EarlyACK {
+		return err
+	}
+	return s.validateEarlyACK()
 }
 
 const maxQ = 15 // 6.3.2.4.8

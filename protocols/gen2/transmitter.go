@@ -12,12 +12,13 @@ import (
 //	‾‾‾\__________/‾‾\_/‾‾‾‾‾‾‾‾\_/‾‾‾‾‾‾‾‾‾‾‾‾\_/‾‾\_/‾‾‾‾‾\_/‾‾‾
 //	    delimiter  data-0  RTcal       TRcal        0      1
 type transmitter struct {
-	keyer            modem.Keyer
-	delimiter, pulse *modem.Notch
-	pie              linecode.PIE
-	delimiterWidth   float64
-	trcal            float64
-	ramp             int
+	keyer                      modem.Keyer
+	delimiter, pulse           *modem.Notch
+	pie                        linecode.PIE
+	delimiterWidth, pulseWidth float64
+	trcal                      float64
+	ramp                       int
+	end                        float64 // the time in the burst of its last rising edge
 }
 
 const delimiterSeconds = 12.5e-6 // figure 6.4
@@ -53,7 +54,7 @@ func newTransmitter(link Link, sampleRate float64) *transmitter {
 		notch = func(width float64) *modem.Notch { return modem.SSB(width, askRise*tari, askDepth, sidebandSpan*tari) }
 	case DSBASK:
 	}
-	t.pulse, t.delimiter = notch(width), notch(t.delimiterWidth)
+	t.pulseWidth, t.pulse, t.delimiter = width, notch(width), notch(t.delimiterWidth)
 	t.keyer.Hold(int(t.lead() + t.delimiterWidth + t.trcal + 64*t.pie.One)) // room for an inventory's commands
 	return t
 }
@@ -63,23 +64,34 @@ func (t *transmitter) lead() float64 { return t.delimiter.Lead() }
 
 func (t *transmitter) rtcal() float64 { return t.pie.Zero + t.pie.One }
 
-// modulate returns the burst for a command, valid until the next call, and the time in it of the
-// last rising edge.
-func (t *transmitter) modulate(kind *commandKind, bits protocols.Bits) (burst []complex64, end float64) {
+// modulate returns the burst for a command, which is valid until the next call.
+func (t *transmitter) modulate(kind *commandKind, bits protocols.Bits) []complex64 {
 	t.keyer.Begin()
-	end = t.lead() + t.delimiterWidth
-	t.keyer.Cut(t.delimiter, end)
-	symbol := func(length float64) {
-		end += length
-		t.keyer.Cut(t.pulse, end)
-	}
-	symbol(t.pie.Zero)
-	symbol(t.rtcal())
+	t.end = t.lead() + t.delimiterWidth
+	t.keyer.Cut(t.delimiter, t.end)
+	t.symbol(t.pie.Zero)
+	t.symbol(t.rtcal())
 	if kind == query {
-		symbol(t.trcal)
+		t.symbol(t.trcal)
 	}
 	for i := range bits.Len() {
-		symbol(t.pie.Length(bits.Bit(i)))
+		t.add(bits.Bit(i))
 	}
-	return t.keyer.Burst(), end
+	return t.keyer.Burst()
+}
+
+// add returns the burst with one more bit.
+func (t *transmitter) add(bit uint8) []complex64 {
+	t.symbol(t.pie.Length(bit))
+	return t.keyer.Burst()
+}
+
+func (t *transmitter) symbol(length float64) {
+	t.end += length
+	t.keyer.Cut(t.pulse, t.end)
+}
+
+// settled is how many of the burst's samples no further bit can change.
+func (t *transmitter) settled() int {
+	return min(int(t.end+t.pie.Zero-t.pulseWidth-t.pulse.Lead()), len(t.keyer.Burst()))
 }
