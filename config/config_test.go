@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -82,6 +83,8 @@ radios:
         - {protocol: gen2, id: "3074257BF7194E4000001A85"}
 `
 
+func epcOf(r Radio, group int) string { return fmt.Sprintf("%X", r.Sim.gen2[group].EPC) }
+
 func TestSample(t *testing.T) {
 	c := load(t, "c.yaml", sample)
 	r := c.Radios[0]
@@ -90,7 +93,7 @@ func TestSample(t *testing.T) {
 		t.Errorf("gen2 is %+v", g)
 	}
 	if c.Reader != "dock-1" || c.HTTP.Listen != "" || r.Device.SampleRate != 8e6 || r.Live() || len(c.Warnings) > 0 ||
-		r.Sim.Tags[0].Count != 200 || r.Sim.Tags[1].ID != "3074257BF7194E4000001A85" || len(r.Protocols[0].Plan.ChannelsHz) != 50 {
+		r.Sim.gen2[0].Count != 200 || epcOf(r, 1) != "3074257BF7194E4000001A85" || len(r.Protocols[0].Plan.ChannelsHz) != 50 {
 		t.Errorf("got %+v", c)
 	}
 }
@@ -139,11 +142,11 @@ sim = {realtime = false, tags = [{count = 200}, {id = "3074257BF7194E4000001A85"
 
 func TestIDsThatLookLikeNumbersAreNotChanged(t *testing.T) {
 	for typed, want := range map[string]string{"00000123": "00000123", "1e10": "1E10", "0x001F": "001F", "123456789012345678901234": "123456789012345678901234"} {
-		if got := radio(t, "sim: {tags: [{id: "+typed+"}]}").Sim.Tags[0].ID; got != want {
+		if got := epcOf(radio(t, "sim: {tags: [{id: "+typed+"}]}"), 0); got != want {
 			t.Errorf("%s became %s", typed, got)
 		}
 	}
-	if got := load(t, "c.json", `{"radios": [{"sim": {"tags": [{"id": 1e10}]}}]}`).Radios[0].Sim.Tags[0].ID; got != "1E10" {
+	if got := epcOf(load(t, "c.json", `{"radios": [{"sim": {"tags": [{"id": 1e10}]}}]}`).Radios[0], 0); got != "1E10" {
 		t.Errorf("JSON's 1e10 became %s", got)
 	}
 	if got := problems(t, "c.toml", "[[radios]]\nsim.tags = [{id = 0x1234}]"); !strings.Contains(got[0], "id: put it in quotes") {
@@ -158,7 +161,7 @@ func TestEnvironmentOverridesTheFile(t *testing.T) {
 	t.Setenv("RFIDD_RADIOS_0_SIM_TAGS_0_COUNT", "7")
 	t.Setenv("RFIDD_RAEDER", "x")
 	c := load(t, "c.yaml", "reader: dock-1\nradios: [{name: a}]")
-	if r := c.Radios[0]; c.Reader != "dock-2" || c.HTTP.Listen != "" || r.Protocols[0].Gen2.Session != 3 || r.Sim.Tags[0].Count != 7 {
+	if r := c.Radios[0]; c.Reader != "dock-2" || c.HTTP.Listen != "" || r.Protocols[0].Gen2.Session != 3 || r.Sim.total() != 7 {
 		t.Errorf("got %+v", c)
 	}
 	if len(c.Warnings) != 1 || !strings.Contains(c.Warnings[0], "RFIDD_RAEDER") {
@@ -177,8 +180,8 @@ func TestWithoutRadiosTheSiteHasEveryProtocol(t *testing.T) {
 	}
 	simulated := map[string]bool{}
 	for _, r := range c.Radios {
-		for _, tags := range r.Sim.Tags {
-			simulated[tags.Protocol] = true
+		for protocol := range r.Sim.counts {
+			simulated[protocol] = true
 		}
 	}
 	if len(simulated) != len(protocolTable) {

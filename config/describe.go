@@ -20,11 +20,7 @@ func (r Radio) String() string {
 		text += ", listening only"
 	}
 	if r.Sim != nil {
-		tags := 0
-		for _, t := range r.Sim.Tags {
-			tags += max(t.Count, 1)
-		}
-		text += fmt.Sprintf(", simulated tags: %d", tags)
+		text += fmt.Sprintf(", simulated tags: %d", r.Sim.total())
 	}
 	return text
 }

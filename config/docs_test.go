@@ -22,11 +22,14 @@ func readText(t *testing.T, path string) string {
 // schema returns every key that the loader asks for, given every kind of section.
 func schema(t *testing.T) map[string]bool {
 	t.Helper()
-	var tags []string
+	var tags, others []string
 	for _, name := range ProtocolNames(0) {
+		if name != "iso18000-4-mode1" {
+			others = append(others, name+": {}")
+		}
 		tags = append(tags, "{protocol: "+name+"}")
 	}
-	s, err := newSource("yaml", []byte("radios: [{sim: {tags: ["+strings.Join(tags, ",")+"]}}, {tx: {}, rx: {}}]"))
+	s, err := newSource("yaml", []byte("radios: [{protocols: {iso18000-4-mode1: {filters: [{}]}, "+strings.Join(others, ", ")+"}, sim: {tags: ["+strings.Join(tags, ",")+"]}}, {tx: {}, rx: {}}]"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -45,7 +48,7 @@ func TestTheReferenceHasEveryKeyAndNoOther(t *testing.T) {
 	pages, _ := filepath.Glob(filepath.Join(testenv.Root(t), "docs", "*.md"))
 	var reference string
 	for _, page := range pages {
-		reference += strings.Join(regexp.MustCompile(`(?m)^\| Key[^|]*\| Default .*\n(\|.*\n)+`).FindAllString(readText(t, page), -1), "")
+		reference += strings.Join(regexp.MustCompile(`(?m)^\| Key[^|]*\|.*\n(\|.*\n)+`).FindAllString(readText(t, page), -1), "")
 	}
 	for _, name := range ProtocolNames(0) {
 		documented[name] = true

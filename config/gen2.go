@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rfidd/rfidd/internal/sim"
+	"github.com/rfidd/rfidd/internal/sim/gen2tags"
 	"github.com/rfidd/rfidd/internal/units"
 	"github.com/rfidd/rfidd/protocols"
 	"github.com/rfidd/rfidd/protocols/gen2"
@@ -58,7 +60,7 @@ func gen2Profile(name string) gen2.Link {
 	return profiles[slices.IndexFunc(profiles, func(p gen2.Profile) bool { return p.Name == name })].Link
 }
 
-func readGen2(s section, p *Protocol, listen bool) needs {
+func readGen2(s section, p *Protocol, where setting) needs {
 	g := &Gen2{Settings: gen2.DefaultSettings(), Inventory: autoMethod}
 	p.Gen2 = g
 	before := len(s.problems)
@@ -80,11 +82,11 @@ func readGen2(s section, p *Protocol, listen bool) needs {
 	if !g.freeLink {
 		link, slowest = fmt.Sprintf("tari %v, data1 %g, %v, blf %s, %v", g.Tari, g.Data1, g.Modulation, units.FormatHertz(g.BLFHz), g.Encoding), g.Link
 	}
-	if !listen {
+	if !where.listen {
 		p.settings = fmt.Sprintf("%s, session %d, target %v, inventory %s", link, g.Session, g.Target, g.Inventory)
 	}
 	n := needs{leastRate: slowest.MinSampleRate(), bestRate: 2e6, checkRate: slowest.ValidateRate, checkWidth: g.checkWidth}
-	if 1.2*n.leastRate > n.bestRate || listen && g.freeLink { // another reader may use the fastest link
+	if 1.2*n.leastRate > n.bestRate || where.listen && g.freeLink { // another reader may use the fastest link
 		n.bestRate = 4e6
 	}
 	return n
@@ -141,17 +143,22 @@ func readLink(s section, link *gen2.Link) (given bool) {
 	return given
 }
 
-func readGen2Tags(s section, t *Tags) {
+func readGen2Tags(s section, t tags, into *Sim) {
 	const mostBits = 496 // the PC's length field, 6.3.2.1.2.2
-	s.hexID(t, func(bytes int) bool { return bytes%2 == 0 && 8*bytes <= mostBits }, "a multiple of 4 hexadecimal digits, up to 124")
-	choice(s, "kind", &t.Kind, "ask", "psk")
-	t.EPCBits = 96
-	switch given := s.integer("epc_bits", &t.EPCBits, 0, mostBits); {
-	case given && t.Count == 0:
+	g := gen2tags.Group{Count: t.count, EPCBits: 96, EbN0dB: t.ebn0dB, ClockError: t.clockError, Arrive: t.arrive, Leave: t.leave}
+	g.EPC = s.hexID(t, func(bytes int) bool { return bytes%2 == 0 && 8*bytes <= mostBits }, "a multiple of 4 hexadecimal digits, up to 124")
+	var modulation string
+	choice(s, "modulation", &modulation, "ask", "psk")
+	g.Modulation = map[string]gen2tags.Modulation{"ask": gen2tags.ASK, "psk": gen2tags.PSK}[modulation]
+	switch given := s.integer("epc_bits", &g.EPCBits, 0, mostBits); {
+	case given && g.Count == 0:
 		s.reject("epc_bits", "is for tags with random ids; remove it or the id")
-	case t.EPCBits%16 != 0:
-		s.reject("epc_bits", fmt.Sprintf("must be a multiple of 16, got %d", t.EPCBits))
-	case t.EPCBits < 32 && t.Count > 1<<t.EPCBits/2+1:
-		s.reject("count", fmt.Sprintf("%d tags cannot have distinct random EPCs of %d bits", t.Count, t.EPCBits))
+	case g.EPCBits%16 != 0:
+		s.reject("epc_bits", fmt.Sprintf("must be a multiple of 16, got %d", g.EPCBits))
+	case g.EPCBits < 32 && g.Count > 1<<g.EPCBits/2+1:
+		s.reject("count", fmt.Sprintf("%d tags cannot have distinct random EPCs of %d bits", g.Count, g.EPCBits))
 	}
+	into.gen2 = append(into.gen2, g)
 }
+
+func gen2Tags(s *Sim, c sim.Config) sim.Population { return gen2tags.New(c, s.gen2) }

@@ -83,7 +83,7 @@ func (p *place) listenPlan(r *Radio) Plan {
 }
 
 // transmitPlan returns the plan of one protocol.
-func (p *place) transmitPlan(r *Radio, protocol string, n needs, _ float64) Plan {
+func (p *place) transmitPlan(r *Radio, protocol string, n needs, rate float64) Plan {
 	b := keysOf(protocol).band
 	frequency, channels := p.claim(r, b, p.frequencyHz), p.claim(r, b, p.channelsHz...)
 	plan, known := b.plans[p.region]
@@ -114,6 +114,12 @@ func (p *place) transmitPlan(r *Radio, protocol string, n needs, _ float64) Plan
 		p.keys.reject("region", fmt.Sprintf("rfidd has no plan for %s in %s; use region: custom with the channels that you may use", protocol, p.region))
 		return Plan{}
 	default:
+		if n.channels != nil && n.checkRate(rate) == nil {
+			var err error
+			plan.WidthHz = 0
+			plan.ChannelsHz, err = n.channels(rate, plan.edges)
+			n.keys.check(err)
+		}
 		p.narrow(&plan, "frequency", frequency)
 		p.narrow(&plan, "channels", channels)
 		frequency = nil
@@ -134,7 +140,7 @@ func (p *place) transmitPlan(r *Radio, protocol string, n needs, _ float64) Plan
 
 // narrow keeps only the chosen channels of a region's plan, where its rules allow that.
 func (p *place) narrow(plan *Plan, key string, chosen []float64) {
-	if chosen == nil {
+	if chosen == nil || plan.ChannelsHz == nil {
 		return
 	}
 	if p.region == fcc || p.region == china {

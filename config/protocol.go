@@ -2,8 +2,14 @@ package config
 
 import (
 	"slices"
+	"time"
 
+	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/internal/sim"
 	"github.com/rfidd/rfidd/protocols/gen2"
+	"github.com/rfidd/rfidd/protocols/iso18000/mode1"
+	"github.com/rfidd/rfidd/protocols/iso18000/mode2"
+	"github.com/rfidd/rfidd/protocols/iso18000/typed"
 )
 
 // Protocol is one air interface on one radio. Of the settings, only the one for Name is set.
@@ -12,7 +18,10 @@ type Protocol struct {
 	Share float64 // of the radio's time; a radio's shares add up to 1
 	Plan  Plan
 
-	Gen2 *Gen2
+	Gen2  *Gen2
+	TypeD *typed.Settings
+	Mode1 *mode1.Settings
+	Mode2 *mode2.Settings
 
 	settings string // for people
 }
@@ -21,21 +30,34 @@ type Protocol struct {
 type protocolKeys struct {
 	name     string
 	band     *band
-	read     func(s section, p *Protocol, listen bool) needs
-	readTags func(s section, t *Tags)
+	read     func(s section, p *Protocol, where setting) needs
+	readTags func(s section, t tags, into *Sim)
+	populate func(*Sim, sim.Config) sim.Population
 }
 
 var protocolTable = []protocolKeys{
-	{gen2.Name, uhf, readGen2, readGen2Tags},
+	{gen2.Name, uhf, readGen2, readGen2Tags, gen2Tags},
+	{typed.Name, uhf, readTypeD, readTypeDTags, typeDTags},
+	{mode1.Name, microwave, readMode1, readMode1Tags, mode1Tags},
+	{mode2.Name, microwave, readMode2, readMode2Tags, mode2Tags},
 }
 
-// needs is what a protocol, as it is set, asks of its radio.
+// setting is what a protocol's defaults may depend on.
+type setting struct {
+	listen, simulated, separateClocks bool
+	region                            string
+}
+
+// needs is what a protocol, as it is set, asks of its radio. Of the functions only checkRate is required.
 type needs struct {
 	keys                section
 	leastRate, bestRate float64
+	leastTurn           time.Duration // of unbroken carrier, for every tag to be heard
 	checkRate           func(rate float64) error
-	// checkWidth objects if the signal cannot stay within a channel. It is nil if it always does.
+	// checkWidth objects if the signal cannot stay within a channel.
 	checkWidth func(widthHz float64) error
+	// channels lists the protocol's own, in the place of a region's.
+	channels func(rate float64, edges hw.Range) ([]float64, error)
 }
 
 // ProtocolNames lists the protocols whose band holds a frequency, or all if none does.
@@ -61,13 +83,11 @@ func keysOf(name string) protocolKeys {
 
 // readProtocols takes those that are listed. Failing that it takes those of the simulated tags,
 // and failing that Gen2.
-func (r *Radio) readProtocols(radio section) (all []needs) {
+func (r *Radio) readProtocols(radio section, region string) (all []needs) {
 	s := radio.child("protocols")
 	names := slices.DeleteFunc(ProtocolNames(0), func(name string) bool { return !s.has(name) })
 	if r.Sim != nil {
-		simulated := slices.DeleteFunc(ProtocolNames(0), func(name string) bool {
-			return !slices.ContainsFunc(r.Sim.Tags, func(t Tags) bool { return t.Protocol == name })
-		})
+		simulated := slices.DeleteFunc(ProtocolNames(0), func(name string) bool { return r.Sim.counts[name] == 0 })
 		if len(names) == 0 {
 			names = simulated
 		}
@@ -81,10 +101,11 @@ func (r *Radio) readProtocols(radio section) (all []needs) {
 		names = []string{gen2.Name}
 	}
 
+	where := setting{r.Listen, r.Sim != nil, r.TX != nil || r.Sim != nil && r.Sim.ClockPPM != 0, region}
 	var shares float64
 	for _, name := range names {
 		p, keys := Protocol{Name: name, Share: 1}, s.child(name)
-		n := keysOf(name).read(keys, &p, r.Listen)
+		n := keysOf(name).read(keys, &p, where)
 		keys.number("share", &p.Share, 0.001, 1000)
 		n.keys, shares = keys, shares+p.Share
 		r.Protocols, all = append(r.Protocols, p), append(all, n)

@@ -11,6 +11,7 @@ import (
 	"github.com/rfidd/rfidd/hw"
 	"github.com/rfidd/rfidd/internal/drivers"
 	"github.com/rfidd/rfidd/internal/units"
+	"github.com/rfidd/rfidd/protocols"
 )
 
 // Radio is one pipeline: a device or a pair of them, and the protocols that share it.
@@ -57,8 +58,8 @@ func readRadio(s section, index int) Radio {
 	} else if s.has("sim") {
 		s.reject("sim", "is only for driver: sim")
 	}
-	needs := r.readProtocols(s)
 	place := readPlace(s)
+	needs := r.readProtocols(s, place.region)
 	if len(s.problems) > before { // what follows would only echo them
 		return r
 	}
@@ -68,8 +69,8 @@ func readRadio(s section, index int) Radio {
 	}
 	for i := range r.Protocols {
 		if p := &r.Protocols[i]; !r.Listen {
-			needs[i].keys.check(needs[i].checkRate(rate))
 			p.Plan = place.transmitPlan(&r, p.Name, needs[i], rate)
+			r.checkNeeds(s, p, needs[i], rate)
 		} else {
 			p.Plan = place.listenPlan(&r)
 		}
@@ -80,6 +81,23 @@ func readRadio(s section, index int) Radio {
 		r.checkDevice(s, d)
 	}
 	return r
+}
+
+func (r *Radio) checkNeeds(s section, p *Protocol, n needs, rate float64) {
+	err := n.checkRate(rate)
+	if wrong, ok := errors.AsType[*protocols.SettingError](err); ok && wrong.Key == "sample_rate" {
+		s.check(err)
+	} else {
+		n.keys.check(err)
+	}
+	turn := cmp.Or(p.Plan.Dwell, forever)
+	if len(r.Protocols) > 1 {
+		turn = min(turn, time.Duration(p.Share*float64(r.Cycle)))
+	}
+	if turn < n.leastTurn {
+		s.warn("protocols", fmt.Sprintf("%s has the carrier for %v at a time, and some tags may need %v to be heard; raise its share, the cycle or the dwell",
+			p.Name, turn.Round(time.Millisecond), n.leastTurn.Round(time.Millisecond)))
+	}
 }
 
 func (r *Radio) readDevices(s section) []placed {
@@ -122,9 +140,9 @@ func (d placed) read() bool {
 	s := d.keys
 	named := choice(s, "driver", &d.Driver, append(drivers.Names(), simDriver)...)
 	if d.Driver == fileDriver {
-		s.file("device", &d.Settings.Device)
+		s.file("device", &d.Device.Device)
 	} else {
-		s.text("device", &d.Settings.Device)
+		s.text("device", &d.Device.Device)
 	}
 	s.text("address", &d.Address)
 	s.text("library", &d.Library)
@@ -192,7 +210,7 @@ func (d placed) refuses(rate float64) bool {
 		return false
 	}
 	// Only the rate is in question, so the rest is what any radio can do.
-	err := driver.Check(hw.Settings{Device: d.Settings.Device, Address: d.Address, Receive: true, SampleRate: rate, FrequencyHz: uhf.centreHz})
+	err := driver.Check(hw.Settings{Device: d.Device.Device, Address: d.Address, Receive: true, SampleRate: rate, FrequencyHz: uhf.centreHz})
 	wrong, ok := errors.AsType[*hw.SettingError](err)
 	return ok && wrong.Key == "sample_rate"
 }

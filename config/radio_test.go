@@ -61,7 +61,7 @@ func TestDefaultsSuitTheDevices(t *testing.T) {
 func TestARecordingIsFoundFromTheConfigurationsFolder(t *testing.T) {
 	path := write(t, "c.yaml", "radios: [{driver: file, device: dock.sigmf-meta}]")
 	c, err := Load(path)
-	if err != nil || c.Radios[0].Device.Settings.Device != filepath.Join(filepath.Dir(path), "dock.sigmf-meta") {
+	if err != nil || c.Radios[0].Device.Device != filepath.Join(filepath.Dir(path), "dock.sigmf-meta") {
 		t.Errorf("%+v, %v", c, err)
 	}
 }

@@ -15,6 +15,8 @@ type Plan struct {
 	Dwell      time.Duration // the longest that one visit's carrier may last; 0 if there is no limit
 	Pause      time.Duration // the least silence between two visits
 	Period     time.Duration // the least time from the start of one visit to that of the next
+
+	edges hw.Range // of the band, where a protocol has channels of its own
 }
 
 // band is a stretch of spectrum that some protocols live in.
@@ -46,6 +48,22 @@ var uhf = &band{
 		china:     {ChannelsHz: raster(920.625e6, 250e3, 16), WidthHz: 250e3, Dwell: 2 * time.Second},
 		japan:     {ChannelsHz: raster(916.8e6, 1.2e6, 4), WidthHz: 200e3, Dwell: 4 * time.Second, Pause: 50 * time.Millisecond},
 	},
+}
+
+// The channels are mode 1's. Those for the US are its table 1's example.
+var microwave = &band{
+	Range: hw.Range{Min: 2400e6, Max: 2483.5e6}, centreHz: 2450e6,
+	plans: map[string]Plan{
+		fcc: {
+			ChannelsHz: raster(2422.5e6, 500e3, 79), WidthHz: 500e3, Dwell: fccDwell, Period: fccDwell,
+			edges: hw.Range{Min: 2400e6, Max: 2483.5e6},
+		},
+		etsiLower: europeanMicrowave, etsiUpper: europeanMicrowave,
+	},
+}
+
+var europeanMicrowave = Plan{
+	ChannelsHz: raster(2446.5e6, 500e3, 15), WidthHz: 500e3, Dwell: 4 * time.Second, edges: hw.Range{Min: 2446e6, Max: 2454e6},
 }
 
 func raster(firstHz, stepHz float64, count int) []float64 {

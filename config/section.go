@@ -210,22 +210,28 @@ func (s section) hertz(key string, into *float64, low, high float64) bool {
 	return parse(s, key, into, within(units.Hertz, low, high, units.FormatHertz))
 }
 
-// frequencies reads a list of them, or one text with commas between them.
-func (s section) frequencies(key string, low, high float64) (all []float64) {
+// texts reads a list of values, or one text with commas between them.
+func (s section) texts(key string) (texts []string) {
 	path := s.ask(key)
-	var texts []string
-	if items, ok := s.viper.Get(path).(list); ok {
-		for i := range items {
-			text, _, _ := s.scalar(path + "." + strconv.Itoa(i))
-			texts = append(texts, text)
-		}
-	} else if text, _, given := s.scalar(path); given {
-		texts = strings.Split(text, ",")
+	items, listed := s.viper.Get(path).(list)
+	for i := range items {
+		text, _, _ := s.scalar(path + "." + strconv.Itoa(i))
+		texts = append(texts, text)
 	}
-	for _, text := range texts {
+	if listed {
+		return texts
+	}
+	if text, _, given := s.scalar(path); given && text != "" {
+		return strings.Split(text, ",")
+	}
+	return nil
+}
+
+func (s section) frequencies(key string, low, high float64) (all []float64) {
+	for _, text := range s.texts(key) {
 		hz, err := within(units.Hertz, low, high, units.FormatHertz)(text)
 		if err != nil {
-			s.fail(path, err.Error())
+			s.reject(key, err.Error())
 			return nil
 		}
 		all = append(all, hz)

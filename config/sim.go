@@ -4,6 +4,12 @@ import (
 	"fmt"
 	"strconv"
 	"time"
+
+	"github.com/rfidd/rfidd/internal/sim"
+	"github.com/rfidd/rfidd/internal/sim/gen2tags"
+	"github.com/rfidd/rfidd/internal/sim/mode1tags"
+	"github.com/rfidd/rfidd/internal/sim/mode2tags"
+	"github.com/rfidd/rfidd/internal/sim/typedtags"
 )
 
 // Sim describes a simulated radio, its channel and its tags.
@@ -20,21 +26,35 @@ type Sim struct {
 	PhaseNoiseDBcHz float64
 	ADCBits         int
 
-	Tags []Tags
+	counts map[string]int // of the tags, by protocol
+	gen2   []gen2tags.Group
+	typeD  []typedtags.Group
+	mode1  []mode1tags.Group
+	mode2  []mode2tags.Group
 }
 
-// Tags is some simulated tags that are alike.
-type Tags struct {
-	Protocol      string
-	Count         int    // of tags with random ids; 0 for the one tag with ID
-	ID            string // as a read gives it
-	EbN0dB        float64
-	ClockError    *float64 // as a share of the standard's tolerance; nil draws one for each tag
-	Arrive, Leave time.Duration
+// tags is the keys that the simulated tags of every protocol have.
+type tags struct {
+	count         int // of tags with random ids; 0 for one tag with an id
+	ebn0dB        float64
+	clockError    *float64
+	arrive, leave time.Duration
+}
 
-	// Kind picks among a protocol's sorts of tag. "" draws one for each tag, or takes the usual one.
-	Kind    string
-	EPCBits int
+// Populate returns a protocol's tags in the channel c, or nil if there are none. It serves rfidd's
+// own simulator, whose types no other program can name.
+func (s *Sim) Populate(protocol string, c sim.Config) sim.Population {
+	if s.counts[protocol] == 0 {
+		return nil
+	}
+	return keysOf(protocol).populate(s, c)
+}
+
+func (s *Sim) total() (tags int) {
+	for _, count := range s.counts {
+		tags += count
+	}
+	return tags
 }
 
 const (
@@ -43,65 +63,62 @@ const (
 )
 
 func readSim(s section) *Sim {
-	sim := &Sim{Seed: 1, Realtime: true, LeakageDBFS: -6, NoiseDBFS: -50, PhaseNoiseDBcHz: -100, ADCBits: 12}
-	parse(s, "seed", &sim.Seed, func(text string) (uint64, error) {
+	c := &Sim{Seed: 1, Realtime: true, LeakageDBFS: -6, NoiseDBFS: -50, PhaseNoiseDBcHz: -100, ADCBits: 12, counts: map[string]int{}}
+	parse(s, "seed", &c.Seed, func(text string) (uint64, error) {
 		seed, err := strconv.ParseUint(text, 10, 64)
 		if err != nil {
 			return 0, fmt.Errorf("must be a whole number from 0 up, got %q", text)
 		}
 		return seed, nil
 	})
-	s.flag("realtime", &sim.Realtime)
-	s.duration("latency", &sim.Latency, 0, time.Second)
-	s.number("clock_ppm", &sim.ClockPPM, -200, 200, "ppm")
-	s.number("drop_rate", &sim.DropRate, 0, 1000)
-	s.hertz("carrier_offset_hz", &sim.CarrierOffsetHz, -1e6, 1e6)
-	s.number("leakage_dbfs", &sim.LeakageDBFS, -120, 40, "db", "dbfs")
-	s.number("noise_dbfs", &sim.NoiseDBFS, -120, 0, "db", "dbfs")
-	s.number("phase_noise_dbc_hz", &sim.PhaseNoiseDBcHz, -200, -40, "dbc/hz")
-	s.integer("adc_bits", &sim.ADCBits, 4, 24)
+	s.flag("realtime", &c.Realtime)
+	s.duration("latency", &c.Latency, 0, time.Second)
+	s.number("clock_ppm", &c.ClockPPM, -200, 200, "ppm")
+	s.number("drop_rate", &c.DropRate, 0, 1000)
+	s.hertz("carrier_offset_hz", &c.CarrierOffsetHz, -1e6, 1e6)
+	s.number("leakage_dbfs", &c.LeakageDBFS, -120, 40, "db", "dbfs")
+	s.number("noise_dbfs", &c.NoiseDBFS, -120, 0, "db", "dbfs")
+	s.number("phase_noise_dbc_hz", &c.PhaseNoiseDBcHz, -200, -40, "dbc/hz")
+	s.integer("adc_bits", &c.ADCBits, 4, 24)
 
-	total := 0
 	for _, group := range s.items("tags", maxGroups) {
-		t := readTags(group)
-		sim.Tags, total = append(sim.Tags, t), total+max(t.Count, 1)
+		readTags(group, c)
 	}
-	if total > maxTags {
-		s.reject("tags", fmt.Sprintf("has %d tags in all, and the limit is %d", total, maxTags))
+	if c.total() > maxTags {
+		s.reject("tags", fmt.Sprintf("has %d tags in all, and the limit is %d", c.total(), maxTags))
 	}
-	return sim
+	return c
 }
 
-func readTags(s section) Tags {
-	t := Tags{Protocol: protocolTable[0].name, EbN0dB: 25}
-	choice(s, "protocol", &t.Protocol, ProtocolNames(0)...)
-	switch counted := s.integer("count", &t.Count, 1, maxTags); {
-	case s.has("id") && t.Count > 1:
+func readTags(s section, into *Sim) {
+	protocol, t := protocolTable[0].name, tags{count: 1, ebn0dB: 25}
+	choice(s, "protocol", &protocol, ProtocolNames(0)...)
+	switch s.integer("count", &t.count, 1, maxTags); {
+	case s.has("id") && t.count > 1:
 		s.reject("count", "is for tags with random ids; remove it or the id")
 	case s.has("id"):
-		t.Count = 0
-	case !counted:
-		t.Count = 1
+		t.count = 0
 	}
-	s.number("ebn0_db", &t.EbN0dB, -20, 80, "db")
-	t.ClockError = s.optional("clock_error", -1, 1)
-	s.duration("arrive", &t.Arrive, 0, forever)
-	if s.duration("leave", &t.Leave, 0, forever) && t.Leave <= t.Arrive {
-		s.reject("leave", fmt.Sprintf("must be later than arrive, which is %v, got %v", t.Arrive, t.Leave))
+	s.number("ebn0_db", &t.ebn0dB, -20, 80, "db")
+	t.clockError = s.optional("clock_error", -1, 1)
+	s.duration("arrive", &t.arrive, 0, forever)
+	if s.duration("leave", &t.leave, 0, forever) && t.leave <= t.arrive {
+		s.reject("leave", fmt.Sprintf("must be later than arrive, which is %v, got %v", t.arrive, t.leave))
 	}
-	keysOf(t.Protocol).readTags(s, &t)
-	return t
+	into.counts[protocol] += max(t.count, 1)
+	keysOf(protocol).readTags(s, t, into)
 }
 
-// hexID reads the id of a single tag, whose length in bytes fits must pass.
-func (s section) hexID(t *Tags, fits func(bytes int) bool, want string) {
-	var id []byte
-	if t.Count > 0 {
-		return
-	}
-	if !s.hex("id", &id) {
+// hexID returns the id of a single tag, if it has one whose length in bytes fits.
+func (s section) hexID(t tags, fits func(bytes int) bool, want string) (id []byte) {
+	switch {
+	case t.count > 0:
+	case !s.hex("id", &id):
 		s.reject("id", "has no value; it must have "+want)
-	} else if t.ID = fmt.Sprintf("%X", id); !fits(len(id)) {
-		s.reject("id", fmt.Sprintf("must have %s, got %d", want, len(t.ID)))
+	case !fits(len(id)):
+		s.reject("id", fmt.Sprintf("must have %s, got %d", want, 2*len(id)))
+	default:
+		return id
 	}
+	return nil
 }

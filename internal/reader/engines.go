@@ -1,23 +1,28 @@
 package reader
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/rfidd/rfidd/config"
-	"github.com/rfidd/rfidd/internal/sim"
 	"github.com/rfidd/rfidd/protocols"
 	"github.com/rfidd/rfidd/protocols/gen2"
+	"github.com/rfidd/rfidd/protocols/iso18000/mode1"
+	"github.com/rfidd/rfidd/protocols/iso18000/mode2"
+	"github.com/rfidd/rfidd/protocols/iso18000/typed"
 )
 
 // engine is what the pipeline knows of a protocol.
 type engine struct {
 	method   func(config.Protocol, loop) method
 	listener func(sampleRate float64, hooks protocols.Hooks) protocols.Listener
-	simulate func(sim.Config, []config.Tags) sim.Population
 }
 
 var engines = map[string]engine{
-	gen2.Name: {gen2Method, listener(gen2.NewListener), gen2Tags},
+	gen2.Name:  {gen2Method, listener(gen2.NewListener)},
+	typed.Name: {typeDMethod, listener(typed.NewListener)},
+	mode1.Name: {mode1Method, listener(mode1.NewListener)},
+	mode2.Name: {mode2Method, listener(mode2.NewListener)},
 }
 
 // loop is what has been measured of a radio.
@@ -38,4 +43,30 @@ type method struct {
 
 func listener[L protocols.Listener](build func(float64, protocols.Hooks) L) func(float64, protocols.Hooks) protocols.Listener {
 	return func(sampleRate float64, hooks protocols.Hooks) protocols.Listener { return build(sampleRate, hooks) }
+}
+
+// builder binds an engine's constructor to its settings and its radio.
+func builder[S any, I protocols.Interrogator](build func(S, float64, protocols.Hooks) (I, error), s S, l loop) func(protocols.Hooks) (protocols.Interrogator, error) {
+	return func(hooks protocols.Hooks) (protocols.Interrogator, error) { return build(s, l.sampleRate, hooks) }
+}
+
+func typeDMethod(p config.Protocol, l loop) method {
+	return method{name: "plain carrier", why: "the tags talk first", build: builder(typed.NewInterrogator, *p.TypeD, l)}
+}
+
+func mode1Method(p config.Protocol, l loop) method {
+	return method{name: "arbitration", why: "the tags wait for any radio", build: builder(mode1.NewInterrogator, *p.Mode1, l)}
+}
+
+func mode2Method(p config.Protocol, l loop) method {
+	m := method{name: "notifications only", build: builder(mode2.NewInterrogator, *p.Mode2, l)}
+	switch {
+	case !p.Mode2.TwoCarriers(l.sampleRate):
+		m.why = "reading and writing memory needs two carriers, and so 12 MS/s, one clock and a band of 11.65 MHz"
+	case l.delay > mode2.MaxLoopDelay:
+		m.why = fmt.Sprintf("reading and writing memory needs a loop delay of at most %v", mode2.MaxLoopDelay)
+	default:
+		m.name, m.why = "notifications and memory", "there are two carriers, and the loop is fast enough"
+	}
+	return m
 }

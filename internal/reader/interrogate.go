@@ -21,6 +21,7 @@ type transmission struct {
 	turns []protocols.Interrogator // by protocol
 
 	powered  protocols.Interrogator // the engine whose carrier is on, if any
+	tunedHz  float64                // as it was asked for, which the radio may have rounded
 	hopper   *hopper                // whose channel the radio is on
 	visitEnd int64                  // the carrier must be off by this time plus the loop delay
 
@@ -32,8 +33,11 @@ const (
 	never = math.MaxInt64 / 2
 	// soundingSeconds is kept free in each visit for measuring the loop delay afresh.
 	soundingSeconds = 0.006
-	// tuningSeconds is the least wait after a change of frequency, for the synthesiser to settle.
-	tuningSeconds = 0.001
+	// gapSeconds is the least silence after a turn, which Gen2 6.3.1.2.7 wants to last 1 ms, and
+	// after a change of frequency, for the synthesiser to settle.
+	gapSeconds = 0.0011
+	// maxSurveys is how many busy channels are passed over before one is taken anyway.
+	maxSurveys = 8
 )
 
 func (st *stream) interrogate() error {
@@ -53,12 +57,14 @@ func (st *stream) interrogate() error {
 }
 
 func newTransmission(st *stream) *transmission {
-	return &transmission{stream: st, air: air.New(st.radio, st.tap), turns: make([]protocols.Interrogator, len(st.config.Protocols))}
+	return &transmission{
+		stream: st, tunedHz: st.info.FrequencyHz, air: air.New(st.radio, st.tap), turns: make([]protocols.Interrogator, len(st.config.Protocols)),
+	}
 }
 
 // start goes to the first channel, and there sets the gain and the engines to suit the radio.
 func (t *transmission) start() error {
-	if err := t.hop(t.hoppers[0]); err != nil || t.over() {
+	if err := t.hop(t.hoppers[0], nil); err != nil || t.over() {
 		return err
 	}
 	return t.calibrate()
@@ -85,7 +91,10 @@ func (t *transmission) takeTurn(n int) error {
 			return err
 		}
 	}
-	return t.powerDown()
+	if err := t.powerDown(); err != nil {
+		return err
+	}
+	return t.idle(t.now + t.span(gapSeconds))
 }
 
 // prepare sees that the nth protocol may transmit where the radio is, and returns until when.
@@ -97,8 +106,12 @@ func (t *transmission) prepare(n int) (until int64, err error) {
 		}
 	}
 	reserve := t.reserve(n)
-	if t.hopper != t.hoppers[n] || t.now >= t.visitEnd-reserve {
-		err = t.hop(t.hoppers[n])
+	surveyor, _ := t.turns[n].(protocols.Surveyor)
+	if len(t.hoppers[n].order) == 1 {
+		surveyor = nil
+	}
+	if t.hopper != t.hoppers[n] || t.now >= t.visitEnd-reserve || surveyor != nil && surveyor.Crowded() {
+		err = t.hop(t.hoppers[n], surveyor)
 	}
 	return t.visitEnd - reserve, err
 }
@@ -125,35 +138,57 @@ func (t *transmission) powerDown() error {
 	return engine.PowerDown(t.air)
 }
 
-// hop ends the visit, and begins one on a hopper's next channel.
-func (t *transmission) hop(h *hopper) error {
+// hop ends the visit, and begins one on a hopper's next channel that a surveyor, if any, finds clear.
+func (t *transmission) hop(h *hopper, surveyor protocols.Surveyor) error {
 	if err := t.powerDown(); err != nil {
 		return err
 	}
 	if t.hopper != nil {
 		t.hopper.leave(t.offset(float64(t.now)))
 	}
-	hz, earliest := h.next()
+	for surveys := 0; ; surveys++ {
+		if err := t.tune(h.next()); err != nil {
+			return err
+		}
+		if surveyor == nil || surveys == maxSurveys || t.over() {
+			break
+		}
+		if found, err := surveyor.Survey(t.air); err != nil {
+			return err
+		} else if found.Clear {
+			break
+		}
+	}
+	h.enter(t.offset(float64(t.now)))
+	if t.hopper, t.visitEnd = h, never; h.plan.Dwell > 0 {
+		t.visitEnd = t.now + t.span(h.plan.Dwell.Seconds())
+	}
+	return nil
+}
+
+// tune goes to a channel, and waits there until a time on the station's clock.
+func (t *transmission) tune(hz, earliest float64) error {
 	begin := t.span(earliest - t.elapsed)
-	if math.Abs(hz-t.info.FrequencyHz) >= 1 {
+	if math.Abs(hz-t.tunedHz) >= 1 {
 		if err := t.radio.Tune(hz); err != nil {
 			return err
 		}
 		t.account()
-		begin = max(begin, t.now+t.span(tuningSeconds))
+		t.tunedHz, begin = hz, max(begin, t.now+t.span(gapSeconds))
 	}
-	for t.now < begin && !t.over() {
-		next := min(begin, t.now+t.span(tickSeconds))
+	return t.idle(begin)
+}
+
+// idle keeps the radio streaming until a time.
+func (t *transmission) idle(until int64) error {
+	for t.now < until && !t.over() {
+		next := min(until, t.now+t.span(tickSeconds))
 		if _, err := t.air.Receive(next-1, next); err != nil {
 			return err
 		}
 		if err := t.tick(); err != nil {
 			return err
 		}
-	}
-	h.enter(t.offset(float64(t.now)))
-	if t.hopper, t.visitEnd = h, never; h.plan.Dwell > 0 {
-		t.visitEnd = t.now + t.span(h.plan.Dwell.Seconds())
 	}
 	return nil
 }

@@ -61,11 +61,10 @@ func SimConfig(r config.Radio) sim.Config {
 // more that are given.
 func Simulate(r config.Radio, c sim.Config, populations ...sim.Population) *sim.Radio {
 	for _, name := range config.ProtocolNames(0) {
-		groups := slices.DeleteFunc(slices.Clone(r.Sim.Tags), func(t config.Tags) bool { return t.Protocol != name })
-		if len(groups) == 0 {
+		tags := r.Sim.Populate(name, c)
+		if tags == nil {
 			continue
 		}
-		tags := engines[name].simulate(c, groups)
 		if i := slices.IndexFunc(r.Protocols, func(p config.Protocol) bool { return p.Name == name }); i >= 0 {
 			channels := r.Protocols[i].Plan.ChannelsHz
 			tags = sim.Within(hw.Range{Min: 0.8 * slices.Min(channels), Max: 1.2 * slices.Max(channels)}, tags)
