@@ -1,0 +1,98 @@
+package animaltags
+
+import (
+	"math"
+	"math/cmplx"
+	"math/rand/v2"
+)
+
+// antenna is a tag's analogue side, and what it is sending.
+type antenna struct {
+	swing  complex128 // FDX: the step that the load makes; HDX: the tone in the middle of a telegram
+	length float64    // FDX: of a chip
+	tones  [2]float64 // HDX: f0 and f1, as shares of the carrier's frequency
+
+	sending string // chips, or HDX bits
+	start   float64
+	repeats bool
+	edge    float64 // HDX: when the first of sending starts
+}
+
+const (
+	// fdxTolerance is the simulator's own. A tag counts the cycles of the field, so this stands for
+	// an error of the sample clock, many times what a crystal has.
+	fdxTolerance = 0.001
+	hdxTolerance = 3e3 // Hz, 9.5.1
+	// An HDX tag's voltage falls with this time constant, which is the simulator's own too: by 2 dB
+	// in a telegram.
+	discharge = 70 * millisecond
+)
+
+// newAntenna takes the noise density in power × Tc. Eb is |Δ/2|² × 32 Tc for an FDX tag. For an
+// HDX tag it is the tone's power × the mean length of a bit.
+func newAntenna(g Group, halfDuplex bool, density float64, random *rand.Rand) antenna {
+	clockError := func() float64 {
+		if drawn := 2*random.Float64() - 1; g.ClockError == nil {
+			return drawn
+		}
+		return *g.ClockError
+	}
+	a := antenna{
+		length: 16 / (1 + fdxTolerance*clockError()),
+		tones:  [2]float64{(134.2e3 + hdxTolerance*clockError()) / carrierHz, (123.7e3 + hdxTolerance*clockError()) / carrierHz},
+	}
+	energy := math.Pow(10, g.EbN0dB/10) * density
+	size := 2 * math.Sqrt(energy/32)
+	if halfDuplex {
+		size = math.Sqrt(energy / (8/a.tones[0] + 8/a.tones[1]))
+	}
+	a.swing = cmplx.Rect(size, 2*math.Pi*random.Float64())
+	return a
+}
+
+func (a *antenna) silence() { a.sending = "" }
+
+// load sends chips from a time on, and returns when they end.
+func (a *antenna) load(at float64, chips string, repeats bool) float64 {
+	a.sending, a.start, a.repeats = chips, at, repeats
+	return at + float64(len(chips))*a.length
+}
+
+// reflect adds the load to samples of the given length. One that holds an edge gets the mean.
+func (a *antenna) reflect(gain []complex64, from, step float64) {
+	n := len(a.sending)
+	if n == 0 {
+		return
+	}
+	loaded := func(chip int) bool { return chip >= 0 && (a.repeats || chip < n) && a.sending[chip%n] == 'L' }
+	place := func(chip int) float64 { return (a.start + float64(chip)*a.length - from) / step }
+	for chip := int(math.Floor((from - a.start) / a.length)); place(chip) < float64(len(gain)); chip++ {
+		if !loaded(chip) {
+			continue
+		}
+		first, last := max(place(chip), 0), min(place(chip+1), float64(len(gain)))
+		for i := int(first); float64(i) < last; i++ {
+			gain[i] += complex64(a.swing) * complex(float32(min(last, float64(i+1))-max(first, float64(i))), 0)
+		}
+	}
+}
+
+// ring sends bits by FSK from a time on: each is 16 cycles of its tone (table 8).
+func (a *antenna) ring(at float64, bits string) { a.sending, a.start, a.edge = bits, at, at }
+
+// emit adds the tone to samples of the given length. It is at phase 0 at the start of every bit,
+// and the radio's own oscillator is taken from that.
+func (a *antenna) emit(emitted []complex64, from, step float64) {
+	for i := 0; i < len(emitted) && a.sending != ""; {
+		now, tone := from+(float64(i)+0.5)*step, a.tones[a.sending[0]&1]
+		if now >= a.edge+16/tone {
+			a.sending, a.edge = a.sending[1:], a.edge+16/tone
+			continue
+		}
+		if now >= a.start {
+			size := math.Exp((a.start + 8*millisecond - now) / discharge)
+			emitted[i] += complex64(a.swing * cmplx.Rect(size, 2*math.Pi*(tone*(now-a.edge)-(now-a.start))))
+		}
+		i++
+	}
+}

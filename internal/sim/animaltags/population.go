@@ -1,0 +1,167 @@
+// Package animaltags simulates FDX-B, HDX, FDX-ADV and HDX-ADV tags. It has its own code for frames,
+// CRCs and requests, so that a slip in the engine's is not matched here, and is as strict as
+// ISO 14223-1 lets a tag be. Times are in Tc, cycles of the carrier, unless they name another unit.
+package animaltags
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/rfidd/rfidd/internal/sim"
+)
+
+// Kind is a type of tag, as the configuration spells it.
+type Kind string
+
+// The kinds. The zero value is FDX-B.
+const (
+	FDXB   Kind = "fdx-b"
+	HDX    Kind = "hdx"
+	FDXAdv Kind = "fdx-adv"
+	HDXAdv Kind = "hdx-adv"
+)
+
+// Group is some tags that are alike.
+type Group struct {
+	Kind       Kind
+	ID         string // of the one tag, if Count is 0: the country in 3 digits, the national code in 12
+	Count      int    // of tags with random ids
+	EbN0dB     float64
+	ClockError *float64      // as a share of the tolerance, −1 to 1; nil draws one for each tag and tone
+	Arrive     time.Duration // on the sample clock
+	Leave      time.Duration // 0 for never
+	Trailer    uint32        // 24 bits after the CRC; any but 0 also sets the data flag
+	UID        uint64        // of the one tag, if it is advanced; 0 draws one
+}
+
+// Validate tells whether New can make the group. Its error starts with the key that is wrong.
+func (g Group) Validate() error {
+	if !slices.Contains([]Kind{"", FDXB, HDX, FDXAdv, HDXAdv}, g.Kind) {
+		return fmt.Errorf("kind: must be fdx-b, hdx, fdx-adv or hdx-adv, got %q", g.Kind)
+	}
+	if _, ok := parseID(g.ID); !ok && g.Count == 0 {
+		return fmt.Errorf("id: must be a country of 3 digits and a national code of 12, up to %d, got %q", nationalCodes-1, g.ID)
+	}
+	return nil
+}
+
+const (
+	carrierHz     = 134.2e3
+	millisecond   = carrierHz / 1e3
+	nationalCodes = int64(1) << 38
+)
+
+// parseID returns the low 48 bits of a tag's code.
+func parseID(id string) (number uint64, ok bool) {
+	if len(id) != 15 && (len(id) != 16 || id[0] != '1') {
+		return 0, false
+	}
+	digits, err := strconv.ParseUint(id, 10, 64)
+	country, national := digits/1e12, digits%1e12
+	return country<<38 | national, err == nil && country < 1<<10 && national < uint64(nationalCodes)
+}
+
+// Population is a field of tags. It implements sim.Population.
+type Population struct {
+	perSample float64 // Tc
+	random    *rand.Rand
+	tags      []*tag
+	detector  detector
+
+	field    sim.Field // the stretch that is being filled
+	rendered int       // up to here
+}
+
+// New returns the tags of the groups, which must be valid, in the channel that c describes.
+func New(c sim.Config, groups []Group) *Population {
+	p := &Population{perSample: carrierHz / c.SampleRate, random: rand.New(rand.NewPCG(c.Seed, 14223))}
+	p.detector = detector{field: p, fall: math.Inf(-1), low: true}
+	taken := map[uint64]bool{}
+	for _, g := range groups {
+		if number, ok := parseID(g.ID); ok {
+			taken[number] = true
+		}
+	}
+	for _, g := range groups {
+		if number, _ := parseID(g.ID); g.Count == 0 {
+			p.add(c, g, number)
+		}
+		for g.UID = 0; g.Count > 0; {
+			// The country is a maker's, from 900 to 998.
+			if number := (900+p.random.Uint64N(99))<<38 | p.random.Uint64N(uint64(nationalCodes)); !taken[number] {
+				taken[number] = true
+				p.add(c, g, number)
+				g.Count--
+			}
+		}
+	}
+	return p
+}
+
+func (p *Population) add(c sim.Config, g Group, number uint64) {
+	t := newTag(g, number, p.random)
+	t.arrives, t.leaves = g.Arrive.Seconds()*carrierHz, math.Inf(1)
+	if g.Leave > 0 {
+		t.leaves = g.Leave.Seconds() * carrierHz
+	}
+	t.antenna = newAntenna(g, t.halfDuplex, c.NoisePower()*p.perSample, p.random)
+	p.tags = append(p.tags, t)
+}
+
+// IDs lists the numbers on the tags' passports.
+func (p *Population) IDs() []string {
+	ids := make([]string, len(p.tags))
+	for i, t := range p.tags {
+		ids[i] = fmt.Sprintf("%03d%012d", t.code>>38&0x3FF, t.code%uint64(nationalCodes))
+	}
+	return ids
+}
+
+// Respond lets the tags hear the envelope, and adds what they reflect and emit.
+func (p *Population) Respond(f sim.Field) {
+	p.field, p.rendered = f, 0
+	for i, v := range f.Envelope {
+		p.detector.take(i, (float64(f.Start+int64(i))+0.5)*p.perSample, v, p.perSample)
+	}
+	p.render(len(f.Envelope))
+}
+
+// render adds the tags' part up to a sample of the stretch. It comes before anything that changes it.
+func (p *Population) render(to int) {
+	from := p.rendered
+	p.rendered = to
+	start, end := float64(p.field.Start+int64(from))*p.perSample, float64(p.field.Start+int64(to))*p.perSample
+	for _, t := range p.tags {
+		if !t.present && t.arrives <= end && t.leaves > end {
+			if t.present = true; p.detector.on {
+				t.fieldOn(max(t.arrives, start), math.Inf(1))
+			}
+		}
+		if !t.present {
+			continue
+		}
+		last := to
+		if t.leaves <= end {
+			t.present, last = false, from+int(max(t.leaves-start, 0)/p.perSample)
+		}
+		if t.halfDuplex {
+			t.emit(p.field.Emitted[from:last], start, p.perSample)
+		} else {
+			t.reflect(p.field.Gain[from:last], start, p.perSample)
+		}
+	}
+}
+
+// tell hands an event at a sample of the stretch to each tag that is in the field.
+func (p *Population) tell(sample int, event func(*tag)) {
+	p.render(sample)
+	for _, t := range p.tags {
+		if t.present {
+			event(t)
+		}
+	}
+}

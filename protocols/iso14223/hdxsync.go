@@ -1,0 +1,150 @@
+package iso14223
+
+import (
+	"math"
+	"math/cmplx"
+)
+
+// This file is how an hdxReceiver comes from a new tone to the tones, baseline and start of a telegram.
+
+// findDroop tells whether the end of a field, shortly before origin, has left a level far above a
+// tone's power, as a DC blocker does. If so it fits the baseline that leaves the least of that.
+func (r *hdxReceiver) findDroop(origin int64, tonePower float64) bool {
+	const before, edgeTicks = 160, 12
+	f := &r.fsk
+	f.load(r.lane, origin-before, origin+hdxBefore/2, baseline{})
+	var edge int
+	var most float64
+	for i := range len(f.x) - 2*edgeTicks {
+		if step := power(f.x[i+2] - f.x[i]); step > most {
+			edge, most = i, step
+		}
+	}
+	if from := edge + edgeTicks; most < 100*tonePower || power(mean(f.x[from:][:edgeTicks])) < 10*tonePower {
+		return false
+	}
+	f.load(r.lane, origin-before+int64(edge+edgeTicks), origin+hdxAfter/2, baseline{})
+	var sum, sums, values complex128
+	var product, squares float64
+	for _, v := range f.x {
+		sum += v
+		sums, values, product, squares = sums+sum, values+v, product+along(v, sum), squares+power(sum)
+	}
+	n := float64(len(f.x))
+	droop := -(product - along(values, sums)/n) / (squares - power(sums)/n)
+	if !(droop > 0 && droop < 1) {
+		return false
+	}
+	f.load(r.lane, origin, origin+hdxAfter/2, baseline{droop: droop})
+	r.restored.baseline = baseline{mean(f.x[hdxBefore:]), droop}
+	return true
+}
+
+// placeOnes finds when a tone is strongest, measures it there, and tells whether it is new.
+func (r *hdxReceiver) placeOnes(tone float64) (at float64, ok bool) {
+	f := &r.fsk
+	f.tune(1, tone)
+	var most float64
+	for t := float64(hdxBefore - 16); t <= hdxBefore+48; t += 2 {
+		// A seventh one, or more in the code, must not draw the place away from the first.
+		if p := magnitude(f.over(1, t, t+onesTicks)) - magnitude(f.over(1, t-onesTicks, t))/2; p > most {
+			at, most = t, p
+		}
+	}
+	if most == 0 || power(f.over(1, at-onesTicks, at)) > power(f.over(1, at, at+onesTicks))/3 {
+		return 0, false
+	}
+	r.sharpen(1, at, at+onesTicks)
+	return at, true
+}
+
+// sharpen corrects a tone by how its phase creeps between two times.
+func (r *hdxReceiver) sharpen(bit uint8, from, to float64) {
+	f, middle := &r.fsk, (from+to)/2
+	f.tune(bit, f.tone[bit]+cmplx.Phase(f.over(bit, middle, to)*cmplx.Conj(f.over(bit, from, middle)))/(middle-from))
+}
+
+// offset measures the DC offset during the ones, since f0 may lie at 0 Hz itself. One that does
+// not stand out of the noise is taken to be none.
+func (r *hdxReceiver) offset(ones float64) complex128 {
+	f := &r.fsk
+	x := f.x[int(ones)+4:][:onesTicks-8]
+	n := float64(len(x))
+	var turns, turned complex128
+	turn, by := complex(1/n, 0), phasor(f.tone[1])
+	for _, v := range x {
+		turns, turned = turns+turn, turned+v*cmplx.Conj(turn)
+		turn *= by
+	}
+	dc := scale(mean(x)-turns*turned, 1/max(1-power(turns), 0.1))
+	noise := energy(x, dc)/n - power(turned-dc*cmplx.Conj(turns))
+	if power(dc) < 6*noise/n {
+		return 0
+	}
+	return dc
+}
+
+// findZeros measures f0 in so many ticks before the ones, as far from f1 as 9.5.1 allows.
+func (r *hdxReceiver) findZeros(ones float64, leadIn int) bool {
+	f := &r.fsk
+	x := f.x[int(ones)-leadIn-2:][:leadIn]
+	var most, best float64
+	for shift := hdxShift - 2*hdxSpread - kHz/2; shift < hdxShift+2*hdxSpread+kHz; shift += 40 * kHz / float64(leadIn) {
+		for _, tone := range [...]float64{f.tone[1] + shift, f.tone[1] - shift} {
+			var sum complex128
+			by := phasor(tone)
+			for _, v := range x {
+				sum = sum*by + v
+			}
+			if p := power(sum); p > most {
+				most, best = p, tone
+			}
+		}
+	}
+	most /= float64(leadIn * leadIn)
+	if p := power(f.over(1, ones, ones+onesTicks)); !(most > p/8 && most < 40*p && most > 0.15*energy(x, 0)/float64(leadIn)) {
+		return false
+	}
+	f.tune(0, best)
+	r.sharpen(0, ones-2-float64(leadIn), ones-2)
+	return true
+}
+
+// carrier returns the frequency of the field that charged the tag, or else the lane's centre.
+func (r *hdxReceiver) carrier(ones int64, tagPower float64) float64 {
+	var buffer [128]complex128
+	x := excerpt(buffer[:0], &r.lane.tape, ones-400, ones-400+int64(len(buffer)))
+	total := energy(x, 0)
+	if tone := toneFrequency(x); total > 4*tagPower*float64(len(x)) && magnitude(lagged(x, 12)) > 0.8*total &&
+		math.Abs(tone-r.fsk.tone[0]) < 2*hdxSpread {
+		return tone
+	}
+	return 0
+}
+
+// placeStart returns the time from which to slice, if the tones make a likely start byte.
+func (r *hdxReceiver) placeStart(ones float64) (start float64, ok bool) {
+	f := &r.fsk
+	zerosTicks, runTicks := (hdxLeadIn+1)*f.length[0], 6*f.length[1]
+	var most, change float64
+	for t := ones - 10; t <= ones+6; t += 0.5 {
+		zeros, run := f.over(0, t-zerosTicks, t), f.over(1, t, t+runTicks)
+		// The two add up in phase only at the right time, and a beat of the tones from it.
+		fit := magnitude(scale(zeros*f.handOver(0, t), zerosTicks)+scale(run, runTicks))/2 +
+			magnitude(zeros)*zerosTicks + magnitude(run)*runTicks +
+			(magnitude(f.over(0, t+runTicks, t+runTicks+f.length[0]))-magnitude(f.over(1, t-f.length[1], t)))*hdxBit/2
+		if fit > most {
+			most, change = fit, t
+		}
+	}
+	start = change - zerosTicks
+	f.slice(start, hdxCodeAt)
+	wrong := 0
+	for i, bit := range f.bits[hdxLeadIn-2 : hdxCodeAt-1] {
+		if (bit == 1) != (i > 2) {
+			wrong++
+		}
+	}
+	ebn0 := f.levels(hdxLeadIn, hdxCodeAt, r.lane.band).ebn0()
+	return start, ebn0 > leastEbN0/2 && (wrong == 0 || wrong == 1 && ebn0 < strongEbN0)
+}

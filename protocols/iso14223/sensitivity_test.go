@@ -1,0 +1,124 @@
+package iso14223_test
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/rfidd/rfidd/internal/enginetest"
+	"github.com/rfidd/rfidd/protocols/iso14223"
+)
+
+// trial adds one tag to a scene, with any phase and a clock anywhere in its tolerance.
+type trial func(s *scene, code uint64, ebn0dB float64)
+
+func fdxTrial(telegrams int) trial {
+	return func(s *scene, code uint64, ebn0dB float64) {
+		bits := strings.Repeat(fdxTelegram(code, 0), telegrams)
+		s.field(0.002+0.001*s.signed()).fdx(bits+bits[:4], ebn0dB, math.Pi*s.signed(), 1+0.01*s.signed()).pause(0.003)
+	}
+}
+
+func hdxTrial(s *scene, code uint64, ebn0dB float64) {
+	s.field(0.008+0.001*s.signed()).hdx(hdxTelegram(code), ebn0dB, 134.2e3+3e3*s.signed(), 123.7e3+3e3*s.signed(), 0).pause(0.003)
+}
+
+// populate adds so many random tags, one after another, and returns their ids.
+func (s *scene) populate(add trial, ebn0dB float64, tags int) []string {
+	ids := make([]string, tags)
+	for i := range ids {
+		var code uint64
+		code, ids[i] = s.animal()
+		add(s, code, ebn0dB)
+	}
+	return ids
+}
+
+// shareRead returns the share of so many tags that is read, with the field 25 Hz off, and the false reads.
+func shareRead(add trial, ebn0dB float64, tags int) (share float64, strangers int) {
+	s := newScene(96e3, uint64(10*ebn0dB))
+	ids := s.populate(add, ebn0dB, tags)
+	got := listen(s.samples(25), s.rate)
+	for _, id := range ids {
+		share += float64(min(got.Unique[id], 1)) / float64(tags)
+	}
+	return share, got.Strangers(ids)
+}
+
+func TestSensitivity(t *testing.T) {
+	for _, c := range []struct {
+		name         string
+		add          trial
+		ebn0dB, want float64
+	}{
+		{"FDX-B", fdxTrial(1), 40, 0.995}, {"FDX-B", fdxTrial(1), 16, 0.995}, {"FDX-B", fdxTrial(1), 8, 0.9}, {"FDX-B", fdxTrial(1), 5, 0.15},
+		{"FDX-B, three telegrams", fdxTrial(3), 3, 0.95},
+		{"HDX", hdxTrial, 40, 0.995}, {"HDX", hdxTrial, 24, 0.995}, {"HDX", hdxTrial, 11, 0.95}, {"HDX", hdxTrial, 8, 0.6},
+	} {
+		if share, strangers := shareRead(c.add, c.ebn0dB, 200); share < c.want || strangers > 0 {
+			t.Errorf("%s at %g dB: %.1f %% read, want %.1f %%; %d false", c.name, c.ebn0dB, 100*share, 100*c.want, strangers)
+		}
+	}
+}
+
+func BenchmarkFigureSensitivity(b *testing.B) {
+	for _, c := range []struct {
+		name   string
+		add    trial
+		ebn0dB []float64
+	}{
+		{"FDX-B", fdxTrial(1), []float64{5, 6, 7, 8, 9, 16}},
+		{"FDX-B-three-telegrams", fdxTrial(3), []float64{2, 3, 4, 5}},
+		{"HDX", hdxTrial, []float64{8, 9, 10, 11, 12, 14, 16, 24}},
+	} {
+		for _, ebn0dB := range c.ebn0dB {
+			b.Run(fmt.Sprintf("%s/%gdB", c.name, ebn0dB), func(b *testing.B) {
+				var share float64
+				var strangers int
+				for b.Loop() {
+					share, strangers = shareRead(c.add, ebn0dB, 500)
+				}
+				b.ReportMetric(100*share, "%read")
+				b.ReportMetric(float64(strangers), "false")
+			})
+		}
+	}
+}
+
+// processorSeconds is what the process has used, which other work on the machine does not add to.
+func processorSeconds(b *testing.B) float64 {
+	b.Helper()
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return float64(usage.Utime.Nano()+usage.Stime.Nano()) / 1e9
+}
+
+func BenchmarkFigureSpeed(b *testing.B) {
+	run := func(name string, iq []complex64, rate float64) {
+		b.Run(name, func(b *testing.B) {
+			began := processorSeconds(b)
+			for b.Loop() {
+				enginetest.Feed(iso14223.NewListener(rate, enginetest.NewTally().Hooks()), iq, 4096)
+			}
+			b.ReportMetric(float64(b.N*len(iq))/rate/(processorSeconds(b)-began), "x-real-time")
+		})
+	}
+	second := func(rate float64, add trial) *scene {
+		s := newScene(rate, 1)
+		for len(s.iq) < int(rate) {
+			add(s, catCode, 20)
+		}
+		return s
+	}
+	const rate = iso14223.PreferredSampleRate
+	run("FDX-B/IQ-250k", second(rate, fdxTrial(3)).samples(10), rate)
+	run("FDX-B/envelope-134k", mapped(second(carrierHz, fdxTrial(3)).samples(0), envelope), carrierHz)
+	run("HDX/IQ-250k", second(rate, hdxTrial).samples(10), rate)
+	run("HDX/real-2M", mapped(second(2e6, hdxTrial).samples(carrierHz), realPart), 2e6)
+	run("noise/IQ-250k", newScene(rate, 1).field(1).samples(10), rate)
+	run("advanced/IQ-250k", advancedRecording(b, rate), rate)
+}

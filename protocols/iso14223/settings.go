@@ -1,0 +1,89 @@
+// Package iso14223 is the engine for animal tags at 134.2 kHz: FDX-B and HDX of ISO 11784 and
+// ISO 11785, and FDX-ADV and HDX-ADV of ISO 14223-1, whose clauses and tables the comments cite.
+// An Interrogator drives the field; a Listener takes a recording, or follows another reader.
+package iso14223
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Name is what events, metrics and the configuration call this protocol.
+const Name = "iso14223"
+
+// What an Interrogator needs of its radio. A Listener takes any sample rate.
+const (
+	CarrierHz           = 134.2e3
+	MinSampleRate       = 96e3 // carries the gaps of table 2, which are 60 µs wide
+	PreferredSampleRate = 250e3
+)
+
+// Advanced says when an Interrogator takes an inventory of advanced tags.
+type Advanced string
+
+// The choices.
+const (
+	AdvancedAuto   Advanced = "auto" // when a telegram has the advanced flag, or cannot be read (clause 7)
+	AdvancedAlways Advanced = "always"
+	AdvancedOff    Advanced = "off"
+)
+
+// ModeSwitch says how FDX-ADV tags are brought into the advanced mode (8.2).
+type ModeSwitch string
+
+// The choices.
+const (
+	BySOF    ModeSwitch = "sof"    // the start of the first request
+	BySwitch ModeSwitch = "switch" // the SWITCH command
+)
+
+// Settings is what an Interrogator is told.
+type Settings struct {
+	Advanced   Advanced
+	ModeSwitch ModeSwitch
+	Slots      int           // of an inventory request: 1 or 16
+	Charge     time.Duration // before a request to HDX-ADV tags
+	Recharge   time.Duration // between their slots
+	// FixedCycle keeps every activation cycle at 50 ms on and 20 ms off, whatever is heard.
+	FixedCycle bool
+}
+
+// DefaultSettings returns the settings of an empty configuration.
+func DefaultSettings() Settings {
+	return Settings{
+		Advanced: AdvancedAuto, ModeSwitch: BySOF, Slots: allSlots,
+		Charge: 30 * time.Millisecond, Recharge: 10 * time.Millisecond,
+	}
+}
+
+// Validate returns a *protocols.SettingError if the standard does not allow the settings.
+func (s Settings) Validate() error {
+	switch {
+	case s.Advanced != AdvancedAuto && s.Advanced != AdvancedAlways && s.Advanced != AdvancedOff:
+		return settingError("advanced", "must be auto, always or off, got %q", s.Advanced)
+	case s.ModeSwitch != BySOF && s.ModeSwitch != BySwitch:
+		return settingError("mode_switch", "must be sof or switch, got %q", s.ModeSwitch)
+	case s.Slots != 1 && s.Slots != allSlots:
+		return settingError("slots", "must be 1 or 16, got %d", s.Slots)
+	case s.Charge < leastCharge || s.Charge > mostCharge:
+		return settingError("charge", "must be from %v to %v, got %v", leastCharge, mostCharge, s.Charge)
+	case s.Recharge < leastRecharge || s.Recharge > mostRecharge:
+		return settingError("recharge", "must be from %v to %v, got %v", leastRecharge, mostRecharge, s.Recharge)
+	}
+	return nil
+}
+
+// ValidateRate returns a *protocols.SettingError if an Interrogator cannot work at sampleRate.
+func (Settings) ValidateRate(sampleRate float64) error {
+	if sampleRate >= MinSampleRate && sampleRate <= highestRate {
+		return nil
+	}
+	return settingError("sample_rate", "animal tags need from %ge3 to %ge9, got %g",
+		MinSampleRate/1e3, highestRate/1e9, sampleRate)
+}
+
+func settingError(key, format string, values ...any) error {
+	return &protocols.SettingError{Key: key, Reason: fmt.Sprintf(format, values...)}
+}
