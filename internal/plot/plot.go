@@ -178,7 +178,8 @@ func drawCloseUp(c canvas, w *scope.Waveform) {
 		trace, colour = w.Envelope, readerInk
 	}
 	length := (f.End - f.Start) * bits / float64(max(f.Bits.Len(), bits))
-	from, to := -length/16, length*17/16
+	missed := max(-f.Start, 0) // the recording may begin within it
+	from, to := missed-length/16, missed+length*17/16
 	drawTimeAxis(c, from, to, closeUpBottom)
 	drawLane(c, trace, lane{closeUpTop, closeUpBottom, (f.Start + from) / w.DurationS, (f.Start + to) / w.DurationS},
 		"Close-up: the start of "+event.Printable(f.Name), colour)
@@ -201,6 +202,7 @@ func drawLane(c canvas, t scope.Trace, l lane, title string, colour color.NRGBA)
 		}
 		run = run[:0]
 	}
+	quarter := (right - left) / float64(len(t.Low)) / (l.to - l.from) / 4 // of a column
 	for i := range t.Low {
 		x := left + (right-left)*((float64(i)+0.5)/float64(len(t.Low))-l.from)/(l.to-l.from)
 		if x < left || x > right || math.IsNaN(float64(t.Low[i])) {
@@ -211,8 +213,10 @@ func drawLane(c canvas, t scope.Trace, l lane, title string, colour color.NRGBA)
 		if len(run) > 0 && run[len(run)-1].y < (near.y+far.y)/2 {
 			near, far = far, near
 		}
-		if run = append(run, near); far != near {
-			run = append(run, far)
+		if far == near {
+			run = append(run, near)
+		} else {
+			run = append(run, point{x - quarter, near.y}, point{x + quarter, far.y})
 		}
 	}
 	finish()

@@ -73,7 +73,7 @@ func (t *transcript) collate() {
 // exchange returns the stretch to show for marks[at]: that frame, those that led up to it, and a
 // little of what follows.
 func exchange(marks []mark, at int) (from, to int64) {
-	const mostBefore, mostAfter, margin = 3, 3, 0.04
+	const mostBefore, mostAfter = 3, 3
 	anchor := &marks[at]
 	start, end := anchor.Start, anchor.End
 	for i := at - 1; i >= max(at-mostBefore, 0); i-- {
@@ -94,13 +94,27 @@ func exchange(marks []mark, at int) (from, to int64) {
 			end = max(end, m.End)
 		}
 	}
-	spare := (end - start) * margin
-	return int64(start - spare), int64(end+spare) + 1
+	return withMargin(marks, start, end, max((end-start)/25, anchor.length()/6))
 }
 
-// within returns the marks that overlap a stretch.
+// withMargin widens a stretch, but not into the frames beside it.
+func withMargin(marks []mark, start, end, margin float64) (from, to int64) {
+	before, after := start-margin, end+margin
+	for i := range marks {
+		if m := &marks[i]; m.Start < start {
+			before = max(before, min(m.End, start))
+		} else if m.End > end {
+			after = min(after, max(m.Start, end))
+		}
+	}
+	return int64(math.Floor(before)), int64(math.Ceil(after))
+}
+
+// within returns the marks that lie in a stretch, wholly or for a noticeable part of it.
 func within(marks []mark, from, to int64) []mark {
-	return slices.DeleteFunc(slices.Clone(marks), func(m mark) bool { return m.End <= float64(from) || m.Start >= float64(to) })
+	return slices.DeleteFunc(slices.Clone(marks), func(m mark) bool {
+		return min(m.End, float64(to))-max(m.Start, float64(from)) < min(m.End-m.Start, float64(to-from)/100)
+	})
 }
 
 // blindSamples is the most that is shown when no frame says where to look.

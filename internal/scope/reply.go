@@ -29,7 +29,7 @@ const (
 
 // reply returns the trace of what is not carrier in iq, which it overwrites.
 func reply(iq []complex64, commands, replies []burst) Trace {
-	centre(iq)
+	centre(iq, commands)
 	chip := chipLength(iq, commands, replies)
 	step := max(chip/pointsPerChip, 1)
 	chip /= step
@@ -59,8 +59,39 @@ func reply(iq []complex64, commands, replies []burst) Trace {
 	return t
 }
 
-// centre turns the carrier to 0 Hz, if there is one.
-func centre(iq []complex64) {
+// centre turns the carrier to 0 Hz, if there is one. It is measured between the commands, which
+// may reverse its phase.
+func centre(iq []complex64, commands []burst) {
+	block := 1
+	if len(commands) == 0 { // nothing says that there is a carrier
+		cycles, found := dominantTone(iq)
+		if !found {
+			return
+		}
+		turn(iq, -2*math.Pi*cycles)
+		block = spectrumBins / 8
+	}
+	var plain [][]complex64
+	from, longest := 0, 0
+	for _, c := range append(slices.Clone(commands), burst{from: len(iq), to: len(iq)}) {
+		stretch := iq[from:max(from, c.from)]
+		plain, longest, from = append(plain, stretch), max(longest, len(stretch)), max(from, c.to)
+	}
+	// An offset shows as a step in phase from block to block, the more exactly the longer they are.
+	for ; block <= min(longest/4, 8*spectrumBins); block *= 4 {
+		var advance complex128
+		for _, stretch := range plain {
+			means, _ := average(stretch, block)
+			for i := 1; i < len(means); i++ {
+				advance += means[i] * cmplx.Conj(means[i-1])
+			}
+		}
+		turn(iq, -cmplx.Phase(advance)/float64(block))
+	}
+}
+
+// dominantTone returns the strongest frequency in cycles a sample, and whether it dominates.
+func dominantTone(iq []complex64) (cycles float64, found bool) {
 	const transforms, lobe, leastShare = 8, 3, 0.4 // a real signal has half its power on either side
 	bins, _, _ := welch(iq, transforms)
 	top := slices.Index(bins, slices.Max(bins))
@@ -70,19 +101,7 @@ func centre(iq []complex64) {
 			near += p
 		}
 	}
-	if near <= leastShare*all {
-		return
-	}
-	turn(iq, -2*math.Pi*float64(top-spectrumBins/2)/spectrumBins)
-	// What is left shows as a step in phase from block to block, the more exactly the longer they are.
-	for block := spectrumBins / 8; block <= min(len(iq)/8, 8*spectrumBins); block *= 8 {
-		means, _ := average(iq, block)
-		var advance complex128
-		for i := 1; i < len(means); i++ {
-			advance += means[i] * cmplx.Conj(means[i-1])
-		}
-		turn(iq, -cmplx.Phase(advance)/float64(block))
-	}
+	return float64(top-spectrumBins/2) / spectrumBins, near > leastShare*all
 }
 
 func turn(iq []complex64, radiansPerSample float64) {

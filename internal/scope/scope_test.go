@@ -91,6 +91,25 @@ func TestAWeakReplyFillsItsLane(t *testing.T) {
 	}
 }
 
+func TestACarrierOffsetIsNotShownAsAReply(t *testing.T) {
+	const noise, period, length = 0.002, 2000, 1600
+	random, iq := rand.New(rand.NewPCG(5, 6)), make([]complex64, 10*period)
+	var commands []mark
+	carrier := 0.5
+	for i := range iq {
+		if i%period == 0 {
+			commands = append(commands, command("Ask", float64(i), float64(i+length)))
+			commands[i/period].Bits.Append(0, 22)
+		} else if i%period < length && i%60 == 0 {
+			carrier = -carrier // as PR-ASK does
+		}
+		iq[i] = complex64(cmplx.Rect(carrier, 2*math.Pi*20e3/2e6*float64(i)) + complex(noise*random.NormFloat64(), noise*random.NormFloat64()))
+	}
+	if w, _ := Examine(Samples{IQ: iq, SampleRate: 2e6}, "p", scripted(0, commands...)); w.Outcome != Unanswered || w.Reply.Max < noise || w.Reply.Max > 8*noise {
+		t.Errorf("%s, on a scale of %v", story(w), w.Reply.Max)
+	}
+}
+
 // stream feeds a finder samples whose value tells their time: 1 for each million.
 func stream(f *Finder, from, to int64) {
 	block := make([]complex64, 10_007)
@@ -123,6 +142,14 @@ func TestFinderKeepsTheFirstOfTheBest(t *testing.T) {
 		if n == 7 && w.OffsetS > 0.6 || w.Frames[w.Chosen].Name != w.Frames[len(w.Frames)-1].Name {
 			t.Errorf("%s: from %v s, chosen for frame %d", want, w.OffsetS, w.Chosen)
 		}
+	}
+}
+
+func TestNeighboursLeaveNoSliversAtTheEdges(t *testing.T) {
+	w, tally := Examine(Samples{IQ: make([]complex64, 3000), SampleRate: 1e6}, "p", scripted(0,
+		answer("Id", 0, 1000.4, protocols.CRCGood, "1"), answer("Id", 1000.2, 2000.7, protocols.CRCGood, "2"), answer("Id", 2000.6, 3000, protocols.CRCGood, "3")))
+	if story(w) != "read: Id2" || w.DurationS != 1001e-6 || tally != (Tally{Replies: 3, Reads: 3}) {
+		t.Errorf("%s for %v s, of %+v", story(w), w.DurationS, tally)
 	}
 }
 
@@ -170,6 +197,19 @@ func TestAnySamplesGiveRangesThatCanBeDrawn(t *testing.T) {
 					}
 				}
 			}
+		}
+	}
+}
+
+func TestSpectrumDoesNotFallInStepWithARhythm(t *testing.T) {
+	const period = 8 * spectrumBins
+	for _, periods := range []int{spectrumTransforms - 1, spectrumTransforms} {
+		iq := make([]complex64, periods*period+spectrumBins)
+		for i := range iq {
+			iq[i] = complex(float32(i%period/(period/2)), 0)
+		}
+		if top := slices.Max(NewSpectrum(Samples{IQ: iq, SampleRate: 1}).MeanDBFS); math.Abs(top+3) > 2 {
+			t.Errorf("a carrier that is on for half the time reads %v dBFS", top)
 		}
 	}
 }

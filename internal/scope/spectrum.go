@@ -2,6 +2,7 @@ package scope
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"github.com/mjibson/go-dsp/fft"
 	"github.com/mjibson/go-dsp/window"
@@ -16,7 +17,7 @@ type Spectrum struct {
 
 const (
 	spectrumBins = 1024
-	// spectrumTransforms are spread evenly over the samples, so that many samples cost no more than few.
+	// spectrumTransforms are spread over the samples, so that many samples cost no more than few.
 	spectrumTransforms = 48
 	floorDBFS          = -160
 )
@@ -46,8 +47,9 @@ func welch(iq []complex64, transforms int) (mean, peak []float64, bandwidth floa
 	}
 	transforms = min(transforms, 2*len(iq)/len(weights)-1)
 	segment := make([]complex128, spectrumBins)
+	random := rand.New(rand.NewPCG(1, 1)) // even steps could fall in time with a reader's rhythm
 	for n := range transforms {
-		start := n * (len(iq) - len(weights)) / max(transforms-1, 1)
+		start := int((float64(n) + random.Float64()) / float64(transforms) * float64(len(iq)-len(weights)))
 		for i, w := range weights {
 			segment[i] = complex128(sane(iq[start+i])) * complex(w/sum, 0)
 		}

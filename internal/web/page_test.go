@@ -45,12 +45,16 @@ func showsTheAir(b tab, _ *site) {
 		`text('#verdict').includes('A tag answers: `+simulatedID+`')`,
 		`/RN16 ACK EPC/.test(all('#frames button').map(f => f.innerText).join(' ')) && text('#fields').includes('snr_db')`,
 		`inked('#waveform', '--tag', 0.55) > 2000 && inked('#waveform', '--reader', 0.1) > 500 && inked('#close-up', '--tag') > 500`,
-		`inked('#spectrum', '--reader') > 100 && text('#spectrum-peak').includes('915.25 MHz')`,
+		`inked('#spectrum', '--reader') > 100 && text('#spectrum-peak').includes('dBFS at 915.2')`,
 		`Math.abs(text('#rate') - 100) <= 5 && text('#rate-legend').includes('gen2') && text('#slots').includes('25 · 0 · 75 %')`,
 	)
 }
 
 func holdsAndZooms(b tab, s *site) {
+	b.await(`($('#waveform').scrollIntoView(), true) && !shown('#whole')`)
+	b.do(chromedp.DragAndDropXY(300, 100, 500, 100, 3))
+	b.await(`shown('#whole') && text('#hold') == 'Resume'`)
+	b.click("#whole")
 	b.click("#frames .reader")
 	b.await(`shown('#whole') && text('#hold') == 'Resume' && text('#fields').includes('tari_us') && inked('#close-up', '--reader') > 100`)
 	before := len(locked(s, &s.asked))

@@ -64,7 +64,7 @@ func simulatedAir(t *testing.T) reader.Capture {
 	t.Helper()
 	d, stop := simulate(t)
 	defer stop()
-	c, err := d.Capture(t.Context(), "uhf", 40_000)
+	c, err := d.Capture(t.Context(), "uhf", 80_000)
 	if err != nil {
 		t.Fatal(err)
 	}

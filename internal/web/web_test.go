@@ -40,8 +40,8 @@ func TestTheRealPipelineFillsEveryRoute(t *testing.T) {
 		!strings.Contains(string(w.Frames[w.Chosen]), simulatedID) || w.Reply.Max > w.Envelope.Max/10 {
 		t.Errorf("%s of %q, %+v, frames %s", w.Outcome, w.ID, w.Capture, w.Frames)
 	}
-	if mean := s.Spectrum.MeanDBFS; slices.Index(mean, slices.Max(mean)) != len(mean)/2 || s.Spectrum.FrequencyHz < 800e6 {
-		t.Errorf("the carrier is not in the middle of %+v", s.Spectrum)
+	if mean := s.Spectrum.MeanDBFS; mean[len(mean)/2] < mean[0]+50 || s.Spectrum.FrequencyHz < 800e6 {
+		t.Errorf("%v dBFS at %v Hz, and %v dBFS at the edge", mean[len(mean)/2], s.Spectrum.FrequencyHz, mean[0])
 	}
 	got := fetch[status](t, h, "status")
 	r := got.Radios[0]

@@ -7,7 +7,7 @@ import { age, count, counted, fixed, printable } from './format.js';
 const query = { q: '', sort: 'id', offset: 0, limit: 15 };
 
 // The signal's bar is full at fullDB, and warns below weakDB, where reads begin to fail.
-const fullDB = 36, weakDB = 12, staleSeconds = 3;
+const fullDB = 36, weakDB = 12;
 
 function row(tag) {
   const wide = text => el('td', { className: 'wide' }, text);
@@ -16,7 +16,7 @@ function row(tag) {
     el('td', { title: details }, el('code', {}, tag.id), tag.details.uri && el('small', {}, String(tag.details.uri))),
     wide(tag.protocol), wide(tag.radio), wide(`${fixed(tag.rssi_dbfs, 1)} dBFS`),
     el('td', {}, bar([[tag.snr_db < weakDB ? 'collided' : 'good', Math.min(Math.max(tag.snr_db / fullDB, 0), 1)]]), el('span', {}, `${fixed(tag.snr_db, 1)} dB`)),
-    wide(count(tag.reads)), el('td', { className: tag.age_s >= staleSeconds ? 'warn' : '' }, age(tag.age_s)));
+    wide(count(tag.reads)), el('td', {}, age(tag.age_s)));
 }
 
 function show({ present, matched, offset, tags }) {

@@ -50,8 +50,9 @@ const repaintCloseUp = chart($('close-up'), (pen, width, height) => {
   if (!frame) return;
   const pixelsPerBit = 56, box = { left, right: width, top: 20, bottom: height - 20 };
   const length = frame.duration_s * Math.min(width / pixelsPerBit / Math.max(frame.bits.length, 8), 1), lead = length / 16;
-  const x = pen.along(box, -lead, length + lead, t => prefixed(t, 's', 5), 76);
-  pen.rect(x(0), box.top, Math.min(x(frame.duration_s), width) - x(0), box.bottom - box.top, toneOf(frame), 0.08);
+  const missed = Math.max(-frame.start_s, 0); // the capture may begin within it
+  const x = pen.along(box, missed - lead, missed + length + lead, t => prefixed(t, 's', 5), 76);
+  pen.rect(x(missed), box.top, Math.min(x(frame.duration_s), width) - x(missed), box.bottom - box.top, toneOf(frame), 0.08);
   lane(pen, frame.direction === 'tag' ? waveform.reply : waveform.envelope, box, t => x(t - frame.start_s), frame.direction, `Close-up: the start of ${frame.name}`);
 });
 
@@ -69,12 +70,13 @@ function lane(pen, trace, box, x, colour, title) {
     else if (last?.at === at) Object.assign(last, { low: Math.min(last.low, low), high: Math.max(last.high, high) });
     else columns.push({ at, low, high });
   });
+  const quarter = Math.floor(x(waveform.duration_s / trace.low.length) - x(0)) / 4; // of a column
   let level = 0;
   pen.line(columns.flatMap(column => {
     if (!column) return [null];
     const ends = level > (column.low + column.high) / 2 ? [column.high, column.low] : [column.low, column.high];
     level = ends[1];
-    return ends.map(end => [column.at, y(end)]);
+    return ends.map((end, n) => [column.at + (ends[0] === ends[1] ? 0 : n ? quarter : -quarter), y(end)]);
   }), colour);
 }
 
