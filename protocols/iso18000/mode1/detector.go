@@ -47,17 +47,16 @@ const (
 // detect returns the reply of n bits that times roughly follows, or nil if it is none. The times
 // stop early if the stretch does. Those of the reply are the stretch's own.
 func (d *detector) detect(s *stretch, n int) *reply {
-	const leastBits = 8
+	const leastBits, violations = 8, 20 // the chip of the preamble at which they begin
 	have := (len(d.times) - preambleChips) / 2
 	if have < leastBits {
 		return nil
 	}
 	d.swing, d.weight = d.preambleSwing(s, 0), 0
-	if d.measure(s, d.times); !(d.noise < 1/leastClarity) {
+	if d.measure(s, d.times); !(d.noise < 1/leastClarity && along(d.preambleSwing(s, violations), d.weight) > leastLikeness/2) {
 		return nil
 	}
 	d.smooth(s)
-	const violations = 20
 	if !(d.noise < 0.5/leastClarity && along(d.preambleSwing(s, violations), d.weight) > leastLikeness) {
 		return nil
 	}
@@ -140,6 +139,7 @@ func (d *detector) measure(s *stretch, times []float64) {
 // drifting one fitted to all the edges, if either explains the cells better.
 func (d *detector) smooth(s *stretch) {
 	const worthwhile = 0.96 // more freedom always fits a little better
+	const flawless = 0.03   // so little noise leaves nothing to gain
 	d.best = append(d.best[:0], d.times...)
 	start, best := d.fitted, d.fitted
 	best.noise /= worthwhile * worthwhile
@@ -151,6 +151,9 @@ func (d *detector) smooth(s *stretch) {
 		}
 		if d.measure(s, d.trial); d.noise < worthwhile*best.noise {
 			best, d.best = d.fitted, append(d.best[:0], d.trial...)
+		}
+		if d.noise < flawless {
+			break
 		}
 	}
 	d.fitted = best

@@ -82,7 +82,7 @@ func (l *Listener) Flush() {
 func (l *Listener) restart(at int64) {
 	l.history.Reset(at)
 	l.finder.restart(at)
-	l.searched, l.waiting, l.expected = float64(at), false, noResponse
+	l.searched, l.waiting, l.expected, l.last = float64(at), false, noResponse, heardCommand{end: float64(at)}
 }
 
 // catchUp reports the commands that have been found, and the replies before a time.
@@ -123,9 +123,9 @@ func (l *Listener) findReplies(limit float64, final bool) {
 		}
 		l.closeWindow(w)
 	}
-	least := float64(preambleChips+2*byteResponse.bits()) * l.rx.shortest
-	for l.searched+least < limit {
-		zone := span{l.searched, math.Min(l.searched+zoneSeconds*l.rate, limit-least)}
+	latest := limit - float64(preambleChips+2*byteResponse.bits())*l.rx.shortest // for the shortest reply to start
+	for l.searched < latest {
+		zone := span{l.searched, math.Min(l.searched+zoneSeconds*l.rate, latest)}
 		end := zone.to + l.rx.duration(idResponse) + l.rx.longest
 		if !final && limit < end {
 			return

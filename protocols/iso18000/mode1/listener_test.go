@@ -349,6 +349,7 @@ func FuzzListener(f *testing.F) {
 	clean := newScene(400e3).exchanges(2).render(20, 10e3)
 	f.Add(400e3, uint16(900), uint16(1500), int32(-5000), []byte("\x00\x00\xC0\x7F\x00\x00\x80\x7F"))
 	f.Add(370e3, uint16(300), uint16(0), int32(1<<30), []byte("\xFF\xFF\x7F\x7F\xFF\xFF\x7F\xFF"))
+	f.Add(799942.0, uint16(900), uint16(1521), int32(-5030), []byte("\x00\x00\xC0\x7F\x00\x80\x80\x7F"))
 	f.Add(2e6, uint16(0), uint16(3000), int32(0), make([]byte, 4000))
 	f.Fuzz(func(t *testing.T, rate float64, at, cut uint16, jump int32, data []byte) {
 		iq := slices.Clone(clean)

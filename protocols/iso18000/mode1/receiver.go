@@ -12,7 +12,7 @@ import (
 //  1. Take the carrier away from a stretch of samples.
 //  2. Search for the preamble over every start and clock in question.
 //  3. Follow each likely one to the end, and hand its timing to the detector.
-//  4. If no CRC is good, try again with other guesses at how far the clock wanders.
+//  4. If no CRC is good, try again the likeliest with other guesses at how far the clock wanders.
 type receiver struct {
 	stretch
 	shortest, longest float64 // the tag's chip, in samples
@@ -171,6 +171,7 @@ func (r *receiver) decode(locks []dsp.Lock, kind response) (best *reply) {
 				return best
 			}
 		}
+		locks = locks[:min(len(locks), 1)]
 	}
 	return best
 }
