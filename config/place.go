@@ -106,6 +106,9 @@ func (p *place) transmitPlan(r *Radio, protocol string, n needs, rate float64) P
 		} else if frequency == nil {
 			p.keys.reject("frequency", "region: fixed needs it for "+protocol)
 		}
+		if p.region != fixed && p.region != "" && !b.Holds(plan.ChannelsHz[0]) {
+			p.keys.reject("frequency", fmt.Sprintf("%s works at %s; only region: fixed allows another band", protocol, units.FormatHertz(b.centreHz)))
+		}
 		if channels != nil {
 			p.keys.reject("channels", "is for region: custom, or to narrow a region's plan")
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/rfidd/rfidd/hw"
 	"github.com/rfidd/rfidd/internal/sim"
 	"github.com/rfidd/rfidd/protocols/gen2"
+	"github.com/rfidd/rfidd/protocols/iso14223"
 	"github.com/rfidd/rfidd/protocols/iso18000/mode1"
 	"github.com/rfidd/rfidd/protocols/iso18000/mode2"
 	"github.com/rfidd/rfidd/protocols/iso18000/typed"
@@ -18,10 +19,11 @@ type Protocol struct {
 	Share float64 // of the radio's time; a radio's shares add up to 1
 	Plan  Plan
 
-	Gen2  *Gen2
-	TypeD *typed.Settings
-	Mode1 *mode1.Settings
-	Mode2 *mode2.Settings
+	Gen2   *Gen2
+	TypeD  *typed.Settings
+	Mode1  *mode1.Settings
+	Mode2  *mode2.Settings
+	Animal *iso14223.Settings
 
 	settings string // for people
 }
@@ -40,6 +42,7 @@ var protocolTable = []protocolKeys{
 	{typed.Name, uhf, readTypeD, readTypeDTags, typeDTags},
 	{mode1.Name, microwave, readMode1, readMode1Tags, mode1Tags},
 	{mode2.Name, microwave, readMode2, readMode2Tags, mode2Tags},
+	{iso14223.Name, lowFrequency, readAnimal, readAnimalTags, animalTags},
 }
 
 // setting is what a protocol's defaults may depend on.

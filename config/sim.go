@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rfidd/rfidd/internal/sim"
+	"github.com/rfidd/rfidd/internal/sim/animaltags"
 	"github.com/rfidd/rfidd/internal/sim/gen2tags"
 	"github.com/rfidd/rfidd/internal/sim/mode1tags"
 	"github.com/rfidd/rfidd/internal/sim/mode2tags"
@@ -31,6 +32,7 @@ type Sim struct {
 	typeD  []typedtags.Group
 	mode1  []mode1tags.Group
 	mode2  []mode2tags.Group
+	animal []animaltags.Group
 }
 
 // tags is the keys that the simulated tags of every protocol have.

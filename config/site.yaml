@@ -24,3 +24,10 @@ radios:
       tags:
         - {protocol: iso18000-4-mode1, count: 3, ebn0_db: 30}
         - {protocol: iso18000-4-mode2, count: 3}
+  - name: coil
+    driver: sim
+    sim:
+      seed: 3
+      tags:
+        - {protocol: iso14223, id: "999000000112233", kind: fdx-adv, ebn0_db: 30}
+        - {protocol: iso14223, kind: hdx, ebn0_db: 35}

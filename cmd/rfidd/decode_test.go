@@ -1,12 +1,15 @@
 package main
 
 import (
+	"bytes"
+	"encoding/binary"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/rfidd/rfidd/hw/iqfile"
 	"github.com/rfidd/rfidd/internal/enginetest"
 	"github.com/rfidd/rfidd/internal/testenv"
 )
@@ -35,10 +38,44 @@ func TestRealGen2Recordings(t *testing.T) {
 }
 
 func TestSyntheticRecordings(t *testing.T) {
-	for _, name := range []string{"gen2-fm0-40k", "gen2-fm0-640k", "gen2-miller4-250k-prask"} {
+	for _, name := range []string{
+		"gen2-fm0-40k", "gen2-fm0-640k", "gen2-miller4-250k-prask", "type-d-ppe", "type-d-miller", "type-d-linked", "mode1", "fdx-b", "hdx",
+	} {
 		got := succeed(t, "decode", testenv.Shared(t, "recordings/synthetic/"+name+".sigmf-meta")).ids()
-		if want := enginetest.SentIDs(t, name); !slices.Equal(got, want) {
+		if want := enginetest.SentIDs(t, name); !slices.Equal(got, want) &&
+			(name != "fdx-b" || !slices.Equal(slices.Compact(slices.Clone(got)), want)) { // whose tags repeat their telegrams
 			t.Errorf("%s:\n got %v\nwant %v", name, got, want)
+		}
+
+		// Without its frequency, every protocol is tried.
+		iq, rate := enginetest.Recording(t, "synthetic/"+name+".sigmf-meta", iqfile.Options{})
+		var raw bytes.Buffer
+		if err := binary.Write(&raw, binary.LittleEndian, iq); err != nil {
+			t.Fatal(err)
+		}
+		r := rfidd(t, &raw, "decode", "-", "--format", "cf32", "--rate", fmt.Sprint(rate), "--json", "--frames")
+		blind := parseLines(t, r.stdout)
+		if !slices.Equal(blind.ids(), got) {
+			t.Fatalf("%s, with every protocol tried: %v", name, blind.ids())
+		}
+		for _, frame := range blind.of("frame") {
+			if frame.Protocol != blind.of("read")[0].Protocol {
+				t.Errorf("%s has a frame of %s: %s at %v s", name, frame.Protocol, frame.Name, frame.OffsetS)
+			}
+		}
+	}
+}
+
+func TestRealAnimalRecordings(t *testing.T) {
+	for args, want := range map[string]string{
+		"lf_HomeAgain1600.pm3": "985121004515220", "lf_HomeAgain.pm3": "985121004515220", "lf_FDXB_Bio-Thermo.pm3": "999000000112233",
+		"lf_TI.pm3 --rate 2e6": "5555555555555555", "other-tags/lf_EM4102-1.pm3": "", "other-tags/lf_EM4305_fdxa_destron.pm3": "",
+		"other-tags/lf_Indala-504278295.pm3": "", "other-tags/lf_Q5_mod-ask-man-32.pm3": "",
+	} {
+		words := strings.Fields(args)
+		all := succeed(t, append([]string{"decode", testenv.Shared(t, "recordings/animal/"+words[0])}, words[1:]...)...)
+		if got := strings.TrimPrefix(strings.Join(all.unique(), ", "), "iso14223 "); got != want {
+			t.Errorf("%s: %q, want %q", args, got, want)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"maps"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -54,5 +55,41 @@ func TestSeveralRadiosHaveARecordingEach(t *testing.T) {
 		if got := succeed(t, "decode", base+"-"+name).unique(); !slices.Equal(got, []string{want}) {
 			t.Errorf("%s holds %v", name, got)
 		}
+	}
+}
+
+func TestEachProtocolIsReadLiveAndFromItsRecording(t *testing.T) {
+	for _, c := range []struct {
+		tags, duration string
+		count          int
+	}{
+		{"{protocol: iso18000-64, count: 100}", "1500ms", 100},
+		{"{protocol: gen2, count: 30}, {protocol: iso18000-64, count: 30}", "1s", 60},
+		{"{protocol: iso18000-4-mode1, count: 50}", "2s", 50},
+		{"{protocol: iso18000-4-mode2, count: 6}", "700ms", 6},
+		{"{protocol: iso14223, kind: fdx-b}, {protocol: iso14223, kind: hdx}", "1s", 2},
+		{"{protocol: iso14223, count: 20}, {protocol: iso14223, kind: hdx-adv, count: 20}", "10s", 40},
+	} {
+		t.Run(c.tags, func(t *testing.T) {
+			if t.Parallel(); testing.Short() {
+				t.Skip("it takes seconds")
+			}
+			base := filepath.Join(t.TempDir(), "field")
+			live := found(t, "sim: {realtime: false, tags: ["+c.tags+"]}", c.duration, c.count, "--record", base)
+			if replayed := succeed(t, "decode", base).unique(); !slices.Equal(replayed, live.unique()) {
+				t.Errorf("the recording holds %d of %d tags", len(replayed), c.count)
+			}
+		})
+	}
+}
+
+func TestOneRadioServesThreeBands(t *testing.T) {
+	const tags = "{protocol: gen2, count: 3}, {protocol: iso18000-4-mode1, count: 3}, {protocol: iso14223}"
+	bands := map[string]int{}
+	for _, l := range found(t, "region: fcc, cycle: 600ms, sim: {realtime: false, tags: ["+tags+"]}", "900ms", 7).of("read") {
+		bands[l.Protocol] = int(l.FrequencyHz / 100e6)
+	}
+	if want := map[string]int{"gen2": 9, "iso18000-4-mode1": 24, "iso14223": 0}; !maps.Equal(bands, want) {
+		t.Errorf("read at %v × 100 MHz", bands)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/rfidd/rfidd/config"
 	"github.com/rfidd/rfidd/protocols"
 	"github.com/rfidd/rfidd/protocols/gen2"
+	"github.com/rfidd/rfidd/protocols/iso14223"
 	"github.com/rfidd/rfidd/protocols/iso18000/mode1"
 	"github.com/rfidd/rfidd/protocols/iso18000/mode2"
 	"github.com/rfidd/rfidd/protocols/iso18000/typed"
@@ -16,13 +17,16 @@ import (
 type engine struct {
 	method   func(config.Protocol, loop) method
 	listener func(sampleRate float64, hooks protocols.Hooks) protocols.Listener
+	// dominant says that its commands mute the other tags of its band. One protocol may say so.
+	dominant bool
 }
 
 var engines = map[string]engine{
-	gen2.Name:  {gen2Method, listener(gen2.NewListener)},
-	typed.Name: {typeDMethod, listener(typed.NewListener)},
-	mode1.Name: {mode1Method, listener(mode1.NewListener)},
-	mode2.Name: {mode2Method, listener(mode2.NewListener)},
+	gen2.Name:     {method: gen2Method, listener: listener(gen2.NewListener), dominant: true},
+	typed.Name:    {method: typeDMethod, listener: listener(typed.NewListener)},
+	mode1.Name:    {method: mode1Method, listener: listener(mode1.NewListener)},
+	mode2.Name:    {method: mode2Method, listener: listener(mode2.NewListener)},
+	iso14223.Name: {method: animalMethod, listener: listener(iso14223.NewListener)},
 }
 
 // loop is what has been measured of a radio.
@@ -69,4 +73,8 @@ func mode2Method(p config.Protocol, l loop) method {
 		m.name, m.why = "notifications and memory", "there are two carriers, and the loop is fast enough"
 	}
 	return m
+}
+
+func animalMethod(p config.Protocol, l loop) method {
+	return method{name: "activation cycles", why: "the tags wait for any radio", build: builder(iso14223.NewInterrogator, *p.Animal, l)}
 }

@@ -7,36 +7,117 @@ const listenBlock = 16384
 
 // listen feeds all that is received to a listener for each protocol.
 func (st *stream) listen() error {
-	listeners := make([]protocols.Listener, len(st.config.Protocols))
-	for i, p := range st.config.Protocols {
-		listeners[i] = NewListener(p.Name, st.info.SampleRate, st.hooks(i))
-	}
-	flush := func() {
-		for _, l := range listeners {
-			l.Flush()
-		}
-	}
+	a := st.newAudience()
 	defer st.account()
-	defer flush()
+	defer a.flush()
 	st.setState(st.ctx, true, describe(st.info))
 
-	buf := make([]complex64, min(listenBlock, st.span(tickSeconds)))
-	for !st.over() {
-		block, err := st.radio.Read(buf[:min(int64(len(buf)), st.stop-st.now)])
+	size := min(listenBlock, st.span(tickSeconds/2))
+	buffers := [2][]complex64{make([]complex64, size), make([]complex64, size)} // the audience holds on to one
+	for turn := 0; !st.over(); {
+		buf := buffers[turn]
+		block, err := st.radio.Read(buf[:min(size, st.stop-st.now)])
 		if err != nil {
 			return err
 		}
 		if st.radio.Info().FrequencyHz != st.info.FrequencyHz { // a recording of a reader that hops
-			flush()
+			a.flush()
 			st.account()
 		}
 		st.tap(block.Start, buf[:block.Len])
-		for _, l := range listeners {
-			l.Feed(block.Start, buf[:block.Len])
-		}
+		a.feed(block.Start, buf[:block.Len])
 		if err := st.tick(); err != nil {
 			return err
 		}
+		turn ^= 1
 	}
 	return nil
+}
+
+// audience is the listeners of one radio. While the reader of a dominant protocol is heard at
+// work, the others could hear nothing, and are spared the samples. They run a block behind, so
+// that they miss none from just after its last command.
+type audience struct {
+	dominant protocols.Listener // or nil
+	others   []protocols.Listener
+
+	heard    [3]bool // whether it was at work in the last blocks, the latest first
+	held     []complex64
+	heldFrom int64
+}
+
+func (st *stream) newAudience() *audience {
+	a := &audience{}
+	for i, p := range st.config.Protocols {
+		hooks := st.hooks(i)
+		if !engines[p.Name].dominant {
+			a.others = append(a.others, NewListener(p.Name, st.info.SampleRate, a.muffle(hooks)))
+			continue
+		}
+		read, round := hooks.Read, hooks.Round // both rest on a CRC
+		hooks.Read = func(r protocols.Read) {
+			a.heard[0] = true
+			read(r)
+		}
+		hooks.Round = func(start int64) {
+			a.heard[0] = true
+			round(start)
+		}
+		a.dominant = NewListener(p.Name, st.info.SampleRate, hooks)
+	}
+	return a
+}
+
+// muffle drops the broken frames that a listener makes of the dominant protocol's signals.
+func (a *audience) muffle(h protocols.Hooks) protocols.Hooks {
+	frame, reject, slot := h.Frame, h.Reject, h.Slot
+	quiet := func() bool { return a.heard == [3]bool{} }
+	h.Reject = func(why protocols.Rejection) {
+		if quiet() {
+			reject(why)
+		}
+	}
+	h.Slot = func(o protocols.Outcome) {
+		if quiet() || o == protocols.Single {
+			slot(o)
+		}
+	}
+	if frame != nil {
+		h.Frame = func(f protocols.Frame) {
+			if quiet() || f.CRC == protocols.CRCGood {
+				frame(f)
+			}
+		}
+	}
+	return h
+}
+
+// feed takes a block, which must stay unchanged until the next call has returned.
+func (a *audience) feed(start int64, iq []complex64) {
+	if a.heard = [3]bool{false, a.heard[0], a.heard[1]}; a.dominant != nil {
+		a.dominant.Feed(start, iq)
+	}
+	if !a.heard[0] || !a.heard[1] && !a.heard[2] {
+		a.release()
+	}
+	a.held, a.heldFrom = iq, start
+}
+
+func (a *audience) release() {
+	for _, l := range a.others {
+		if len(a.held) > 0 {
+			l.Feed(a.heldFrom, a.held)
+		}
+	}
+	a.held = nil
+}
+
+func (a *audience) flush() {
+	if a.dominant != nil {
+		a.dominant.Flush()
+	}
+	a.release()
+	for _, l := range a.others {
+		l.Flush()
+	}
 }

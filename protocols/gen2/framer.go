@@ -79,7 +79,8 @@ func (f *framer) isPreamble(c *heardCommand) bool {
 	within := func(samples, lowUs, highUs float64) bool {
 		return samples+0.5 >= lowUs*f.perMicrosecond && samples-0.5 <= highUs*f.perMicrosecond
 	}
-	return within(c.delimiter, 7, 19) && within(c.tari, 5.5, 28) &&
+	const leastTari, leastPulse = 3, 0.8 // in samples; anything finer is noise
+	return c.tari >= leastTari && c.pulseWidth >= leastPulse && within(c.delimiter, 7, 19) && within(c.tari, 5.5, 28) &&
 		c.rtcal > 2.22*c.tari && c.rtcal < 3.5*c.tari && c.pulseWidth < 0.85*c.tari
 }
 
