@@ -23,7 +23,26 @@ type Operation struct {
 	Count    int    // to read or to lock
 	Data     []byte // to write
 	Password []byte
+
+	// Lock is the state that LockMemory gives a Gen2 bank or password. The other protocols have
+	// only one lock, which is for good, and so has a range of Gen2 blocks.
+	Lock LockState
+	// Block asks that WriteMemory use the command for several words, where there is a choice.
+	Block bool
+	// Recommission, if not 0, is the bits with which Kill recommissions a Gen2 tag and spares it.
+	Recommission uint8
 }
+
+// LockState is whether memory may be changed without a password, and whether that may change.
+type LockState string
+
+// The states.
+const (
+	Locked        LockState = "lock"
+	Unlocked      LockState = "unlock"
+	PermaLocked   LockState = "permalock"
+	PermaUnlocked LockState = "permaunlock"
+)
 
 // Action is what an Operation does.
 type Action string
@@ -33,6 +52,9 @@ const (
 	ReadMemory  Action = "read"
 	WriteMemory Action = "write"
 	LockMemory  Action = "lock"
+	EraseMemory Action = "erase"
+	WriteID     Action = "write_id" // Data is the new id, whose length the tag is told too
+	Kill        Action = "kill"     // Password is the one for killing
 )
 
 // Result is how an Operation ended.
