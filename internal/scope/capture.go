@@ -21,17 +21,34 @@ type Tally struct{ Commands, Replies, Reads int }
 // feedBlock is how many samples a listener is given at a time.
 const feedBlock = 16384
 
-// Examine listens to samples for one protocol. Of the exchanges that got furthest it returns the
-// one nearest the middle, which is the least likely to be cut short.
-func Examine(s Samples, protocol string, newListener NewListener) (Waveform, Tally) {
-	t := newTranscript(newListener, protocol, s.SampleRate)
-	for start := 0; start < len(s.IQ); start += feedBlock {
-		t.Feed(int64(start), s.IQ[start:min(start+feedBlock, len(s.IQ))])
-	}
-	t.Flush()
-	tally := Tally{Reads: len(t.reads)}
-	t.collate()
+// Finding is what some Samples hold of one protocol.
+type Finding struct {
+	Waveform
+	Tally Tally
+}
 
+// Examine listens to samples, and returns a finding for each protocol that is named.
+func Examine(s Samples, names []string, newListener NewListener) []Finding {
+	transcripts := make([]*transcript, len(names))
+	for i, name := range names {
+		transcripts[i] = newTranscript(newListener, name, s.SampleRate)
+		for start := 0; start < len(s.IQ); start += feedBlock {
+			transcripts[i].Feed(int64(start), s.IQ[start:min(start+feedBlock, len(s.IQ))])
+		}
+		transcripts[i].Flush()
+	}
+	collate(transcripts)
+	findings := make([]Finding, len(names))
+	for i, t := range transcripts {
+		findings[i] = t.finding(s)
+	}
+	return findings
+}
+
+// finding shows, of the exchanges that got furthest, the one nearest the middle. That is the least
+// likely to be cut short.
+func (t *transcript) finding(s Samples) Finding {
+	tally := Tally{Reads: t.read}
 	best := -1
 	distance := func(i int) float64 { return math.Abs(t.marks[i].Start + t.marks[i].End - float64(len(s.IQ))) }
 	for i := range t.marks {
@@ -54,7 +71,7 @@ func Examine(s Samples, protocol string, newListener NewListener) (Waveform, Tal
 		from = min(max(from, 0), to)
 		e.anchor, e.marks, e.start, e.iq = t.marks[best], within(t.marks, from, to), from, s.IQ[from:to]
 	}
-	return e.waveform(s.SampleRate, s.OffsetS), tally
+	return Finding{e.waveform(s.SampleRate, s.OffsetS), tally}
 }
 
 func liveliest(iq []complex64) (start int64, stretch []complex64) {

@@ -38,6 +38,7 @@ type transcript struct {
 	protocols.Listener
 	marks []mark
 	reads []protocols.Read // not yet matched with their frames
+	read  int              // how many have been
 }
 
 func newTranscript(newListener NewListener, protocol string, rate float64) *transcript {
@@ -53,8 +54,27 @@ func newTranscript(newListener NewListener, protocol string, rate float64) *tran
 	return t
 }
 
-// collate puts the marks in order, and gives each read's id to the reply that begins nearest to it.
-func (t *transcript) collate() {
+// collate makes the transcripts' marks ready to choose from. One protocol's listener may take
+// another's traffic for spoilt frames of its own, so those are dropped.
+func collate(transcripts []*transcript) {
+	for _, t := range transcripts {
+		t.matchReads()
+		for _, other := range transcripts {
+			t.marks = slices.DeleteFunc(t.marks, func(m mark) bool {
+				return other != t && m.id == "" && m.CRC == protocols.CRCBad && other.busyNear(&m)
+			})
+		}
+	}
+}
+
+// busyNear tells whether a sound frame lies within twice a mark's length of it.
+func (t *transcript) busyNear(m *mark) bool {
+	from, to := m.Start-2*m.length(), m.End+2*m.length()
+	return slices.ContainsFunc(t.marks, func(near mark) bool { return near.CRC != protocols.CRCBad && near.End > from && near.Start < to })
+}
+
+// matchReads puts the marks in order, and gives each read's id to the reply that begins nearest to it.
+func (t *transcript) matchReads() {
 	slices.SortStableFunc(t.marks, func(a, b mark) int { return cmp.Compare(a.Start, b.Start) })
 	for _, r := range t.reads {
 		best, least := -1, math.Inf(1)
@@ -67,7 +87,7 @@ func (t *transcript) collate() {
 			t.marks[best].id = r.ID
 		}
 	}
-	t.reads = t.reads[:0]
+	t.read, t.reads = t.read+len(t.reads), t.reads[:0]
 }
 
 // exchange returns the stretch to show for marks[at]: that frame, those that led up to it, and a

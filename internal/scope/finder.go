@@ -81,8 +81,8 @@ func (f *Finder) flush() {
 // review looks for a better exchange among the frames that begin before a time. By then every
 // listener has reported them and their neighbours.
 func (f *Finder) review(before float64) {
+	collate(f.transcripts)
 	for _, t := range f.transcripts {
-		t.collate()
 		t.marks = slices.DeleteFunc(t.marks, func(m mark) bool { return m.End <= float64(f.first) })
 		for i := 0; i < len(t.marks) && t.marks[i].Start < before; i++ {
 			m, best := &t.marks[i], &f.best.anchor

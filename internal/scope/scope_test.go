@@ -33,6 +33,10 @@ func (s *script) Feed(start int64, iq []complex64) {
 	}
 }
 
+func examine(s Samples, newListener NewListener) Finding {
+	return Examine(s, []string{"p"}, newListener)[0]
+}
+
 func command(name string, start, end float64) mark {
 	return mark{Frame: protocols.Frame{Start: start, End: end, Direction: protocols.FromReader, Name: name}}
 }
@@ -43,7 +47,7 @@ func answer(name string, start, end float64, crc protocols.Check, id string) mar
 	return m
 }
 
-func story(w Waveform) string {
+func (w *Waveform) story() string {
 	steps := []string{w.Outcome.String() + ":"}
 	for _, f := range w.Frames {
 		steps = append(steps, f.Name+f.ID)
@@ -72,8 +76,7 @@ func TestAWeakReplyFillsItsLane(t *testing.T) {
 			}
 			iq[i] = complex64(v*cmplx.Rect(1, 1+2*math.Pi*c.offsetHz/c.rate*float64(i)) + complex(c.noise*random.NormFloat64(), c.noise*random.NormFloat64()))
 		}
-		w, _ := Examine(Samples{IQ: iq, SampleRate: c.rate}, "p",
-			scripted(0, command("Ask", 40*c.chip, 100*c.chip), answer("Tell", 120*c.chip, 376*c.chip, protocols.CRCGood, "1")))
+		w := examine(Samples{IQ: iq, SampleRate: c.rate}, scripted(0, command("Ask", 40*c.chip, 100*c.chip), answer("Tell", 120*c.chip, 376*c.chip, protocols.CRCGood, "1")))
 
 		var agreement float64
 		at := func(chip float64) float64 {
@@ -82,8 +85,8 @@ func TestAWeakReplyFillsItsLane(t *testing.T) {
 		for chip := 120.5; chip < 376; chip++ {
 			agreement += math.Copysign(1, at(chip)) * state(chip*c.chip)
 		}
-		if story(w) != "read: Ask Tell1" || math.Abs(agreement) != 256 || w.Reply.Max < amplitude || w.Reply.Max > 2.5*amplitude {
-			t.Errorf("%s: %s, with %v of 256 chips right, on a scale of %v", name, story(w), math.Abs(agreement), w.Reply.Max)
+		if w.story() != "read: Ask Tell1" || math.Abs(agreement) != 256 || w.Reply.Max < amplitude || w.Reply.Max > 2.5*amplitude {
+			t.Errorf("%s: %s, with %v of 256 chips right, on a scale of %v", name, w.story(), math.Abs(agreement), w.Reply.Max)
 		}
 		if !math.IsNaN(at(70)) || math.IsNaN(at(110)) || w.Envelope.Max < 0.5 || w.Envelope.Max > 0.6 {
 			t.Errorf("%s: %v within the command, %v after it, and an envelope up to %v", name, at(70), at(110), w.Envelope.Max)
@@ -105,8 +108,8 @@ func TestACarrierOffsetIsNotShownAsAReply(t *testing.T) {
 		}
 		iq[i] = complex64(cmplx.Rect(carrier, 2*math.Pi*20e3/2e6*float64(i)) + complex(noise*random.NormFloat64(), noise*random.NormFloat64()))
 	}
-	if w, _ := Examine(Samples{IQ: iq, SampleRate: 2e6}, "p", scripted(0, commands...)); w.Outcome != Unanswered || w.Reply.Max < noise || w.Reply.Max > 8*noise {
-		t.Errorf("%s, on a scale of %v", story(w), w.Reply.Max)
+	if w := examine(Samples{IQ: iq, SampleRate: 2e6}, scripted(0, commands...)); w.Outcome != Unanswered || w.Reply.Max < noise || w.Reply.Max > 8*noise {
+		t.Errorf("%s, on a scale of %v", w.story(), w.Reply.Max)
 	}
 }
 
@@ -136,8 +139,8 @@ func TestFinderKeepsTheFirstOfTheBest(t *testing.T) {
 		stream(f, 0, 3e6)
 		w := f.Finish()
 		first, last := float64(w.Envelope.Low[0]), float64(w.Envelope.High[len(w.Envelope.High)-1])
-		if story(w) != want || math.Abs(first-w.OffsetS) > 2e-6 || math.Abs(last-w.OffsetS-w.DurationS) > 2e-6 {
-			t.Errorf("got %q from %v s for %v s, with the samples from %v s to %v s; want %q", story(w), w.OffsetS, w.DurationS, first, last, want)
+		if w.story() != want || math.Abs(first-w.OffsetS) > 2e-6 || math.Abs(last-w.OffsetS-w.DurationS) > 2e-6 {
+			t.Errorf("got %q from %v s for %v s, with the samples from %v s to %v s; want %q", w.story(), w.OffsetS, w.DurationS, first, last, want)
 		}
 		if n == 7 && w.OffsetS > 0.6 || w.Frames[w.Chosen].Name != w.Frames[len(w.Frames)-1].Name {
 			t.Errorf("%s: from %v s, chosen for frame %d", want, w.OffsetS, w.Chosen)
@@ -146,10 +149,24 @@ func TestFinderKeepsTheFirstOfTheBest(t *testing.T) {
 }
 
 func TestNeighboursLeaveNoSliversAtTheEdges(t *testing.T) {
-	w, tally := Examine(Samples{IQ: make([]complex64, 3000), SampleRate: 1e6}, "p", scripted(0,
+	w := examine(Samples{IQ: make([]complex64, 3000), SampleRate: 1e6}, scripted(0,
 		answer("Id", 0, 1000.4, protocols.CRCGood, "1"), answer("Id", 1000.2, 2000.7, protocols.CRCGood, "2"), answer("Id", 2000.6, 3000, protocols.CRCGood, "3")))
-	if story(w) != "read: Id2" || w.DurationS != 1001e-6 || tally != (Tally{Replies: 3, Reads: 3}) {
-		t.Errorf("%s for %v s, of %+v", story(w), w.DurationS, tally)
+	if w.story() != "read: Id2" || w.DurationS != 1001e-6 || w.Tally != (Tally{Replies: 3, Reads: 3}) {
+		t.Errorf("%s for %v s, of %+v", w.story(), w.DurationS, w.Tally)
+	}
+}
+
+func TestAnotherProtocolsTrafficIsNotASpoiltReply(t *testing.T) {
+	heard := map[string]NewListener{
+		"talks":     scripted(0, command("Ask", 4000, 4400), answer("Id", 4500, 6000, protocols.CRCGood, "1")),
+		"overhears": scripted(0, answer("Own", 500, 800, protocols.CRCBad, ""), answer("Foreign", 4800, 5100, protocols.CRCBad, "")),
+	}
+	found := Examine(Samples{IQ: make([]complex64, 10_000), SampleRate: 1e6}, []string{"overhears", "talks"},
+		func(name string, rate float64, hooks protocols.Hooks) protocols.Listener {
+			return heard[name](name, rate, hooks)
+		})
+	if found[0].story() != "garbled: Own" || found[0].Tally.Replies != 1 || found[1].story() != "read: Ask Id1" {
+		t.Errorf("%s among %+v, and %s", found[0].story(), found[0].Tally, found[1].story())
 	}
 }
 
@@ -158,8 +175,8 @@ func TestFinderGoesOnAfterLostSamples(t *testing.T) {
 	f := NewFinder(1e6, []string{"p"}, scripted(0, command("Ask", 100, 200), answer("Id", later+10, later+500, protocols.CRCGood, "1")))
 	stream(f, 0, 1000)
 	stream(f, later, later+1000)
-	if w := f.Finish(); story(w) != "read: Id1" || w.OffsetS != later/1e6 {
-		t.Errorf("%s from %v s", story(w), w.OffsetS)
+	if w := f.Finish(); w.story() != "read: Id1" || w.OffsetS != later/1e6 {
+		t.Errorf("%s from %v s", w.story(), w.OffsetS)
 	}
 }
 
@@ -180,7 +197,7 @@ func TestWithoutFramesTheLiveliestStretchIsKeptInBoundedMemory(t *testing.T) {
 	}
 	grown := held() - before
 	if w := f.Finish(); grown > 4<<20 || w.Outcome != Nothing || w.OffsetS > 7 || w.OffsetS+w.DurationS < 7 || slices.Max(w.Envelope.High) != 0.5 {
-		t.Errorf("%s from %v s for %v s, having grown by %d bytes", story(w), w.OffsetS, w.DurationS, grown)
+		t.Errorf("%s from %v s for %v s, having grown by %d bytes", w.story(), w.OffsetS, w.DurationS, grown)
 	}
 }
 
@@ -190,7 +207,7 @@ func TestAnySamplesGiveRangesThatCanBeDrawn(t *testing.T) {
 		for _, n := range []int{1, 2, 3, 50, 3000} {
 			for _, marks := range [][]mark{nil, {command("Ask", -5, 1)}, {answer("Id", -1, 1, protocols.CRCGood, "1")}} {
 				s := Samples{IQ: slices.Repeat(pattern, n), SampleRate: 1e6}
-				w, _ := Examine(s, "p", scripted(0, marks...))
+				w := examine(s, scripted(0, marks...))
 				for _, size := range []float64{w.DurationS, w.Envelope.Max - w.Envelope.Min, w.Reply.Max - w.Reply.Min, 1000 + slices.Min(NewSpectrum(s).MeanDBFS)} {
 					if !(size > 0) || math.IsInf(size, 0) {
 						t.Errorf("%d × %v with %d frames: a range of %v", n, pattern, len(marks), size)

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math/rand/v2"
 	"net/http"
 	"slices"
 	"sync"
@@ -134,8 +133,7 @@ func (s *scopeRoute) take(p, last *probe, radio *config.Radio) {
 		if cause := recover(); cause != nil { // a look must never stop the reading
 			p.err = fmt.Errorf("internal error: %v", cause)
 		}
-		// The random part keeps captures from falling in step with the protocols' turns.
-		p.wanted = time.Now().Add(min(max(restFactor*work, leastRest), mostRest) + rand.N(leastRest/2))
+		p.wanted = time.Now().Add(min(max(restFactor*work, leastRest), mostRest))
 		close(p.done)
 	}()
 
@@ -160,12 +158,11 @@ func (s *scopeRoute) take(p, last *probe, radio *config.Radio) {
 func (p *probe) examine(c reader.Capture, last *probe) {
 	samples := scope.Samples{IQ: c.IQ, OffsetS: c.OffsetS, SampleRate: c.SampleRate, FrequencyHz: c.FrequencyHz}
 	p.sampleRate, p.spectrum, p.sightings = c.SampleRate, viewSpectrum(samples), map[string]sighting{}
-	for _, protocol := range c.Protocols {
-		w, tally := scope.Examine(samples, protocol, reader.NewListener)
-		seen := last.sightings[protocol]
-		if w.Outcome >= seen.outcome || time.Since(seen.taken) > holdFor {
-			seen = sighting{time.Now(), w.Outcome, viewWaveform(&w, tally, float64(len(c.IQ))/c.SampleRate)}
+	for i, found := range scope.Examine(samples, c.Protocols, reader.NewListener) {
+		seen := last.sightings[c.Protocols[i]]
+		if found.Outcome >= seen.outcome || time.Since(seen.taken) > holdFor {
+			seen = sighting{time.Now(), found.Outcome, viewWaveform(&found.Waveform, found.Tally, float64(len(c.IQ))/c.SampleRate)}
 		}
-		p.sightings[protocol] = seen
+		p.sightings[c.Protocols[i]] = seen
 	}
 }

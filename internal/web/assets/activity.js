@@ -23,7 +23,7 @@ const repaint = chart($('rates'), (pen, width, height) => {
   const box = { left: 38, right: width - 3, top: 6, bottom: height - 20 };
   const y = pen.across(box, 0, Math.max(10, 1.12 * Math.max(0, ...lines.flat())), v => v >= 1e4 ? `${digits(v / 1e3, 3)}k` : count(v));
   const x = pen.along(box, -keptSeconds, 0, s => s ? `${digits(s, 2)} s` : 'now', 48);
-  lines.forEach((line, i) => pen.line(line.map((value, n) => [x(shown[n] - now), y(value)]), colourOf(i), { width: 1.75, floor: box.bottom }));
+  lines.forEach((line, i) => pen.line(line.map((value, n) => [x(shown[n] - now), y(value)]), colourOf(i), { width: 1.75, floor: lines.length > 1 ? undefined : box.bottom }));
 });
 
 function slotRow([radio, protocol]) {

@@ -12,6 +12,9 @@ function showNothing(reason) {
   showSpectrum(null);
 }
 
+// An even pause could fall in step with the turns of protocols that share a radio, and miss one.
+const pause = () => 0.65 + 0.6 * Math.random();
+
 const refresh = poll(async isLatest => {
   if (!chosen || isHeld() || document.body.className) return; // nobody is looking, so spare the host
   try {
@@ -22,7 +25,7 @@ const refresh = poll(async isLatest => {
   } catch (error) {
     if (isLatest() && !isHeld()) showNothing(`Nothing to show: ${error instanceof Refusal ? error.message : 'the daemon did not answer'}`);
   }
-});
+}, pause);
 
 const isChosen = source => source.radio === chosen?.radio && source.protocol === chosen.protocol;
 

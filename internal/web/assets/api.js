@@ -35,9 +35,9 @@ export async function get(route, parameters, seconds = 6) {
   throw new Refusal(response.status, printable(message));
 }
 
-// poll runs step every second, but not while the page is hidden. It returns a function that runs
-// it afresh at once. A step is given a test of whether it is still the latest.
-export function poll(step) {
+// poll runs step again after each pause, but not while the page is hidden. It returns a function
+// that runs it afresh at once. A step is given a test of whether it is still the latest.
+export function poll(step, pauseSeconds = () => 1) {
   let timer, latest = 0;
   async function run() {
     clearTimeout(timer);
@@ -46,7 +46,7 @@ export function poll(step) {
     try {
       await step(() => turn === latest);
     } finally {
-      if (turn === latest) timer = setTimeout(run, 1000);
+      if (turn === latest) timer = setTimeout(run, 1000 * pauseSeconds());
     }
   }
   document.addEventListener('visibilitychange', run);

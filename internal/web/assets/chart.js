@@ -54,7 +54,7 @@ class Pen {
   // across rules a box at round values from low to high, and returns the y of a value.
   across(box, low, high, label) {
     const y = value => box.bottom - (box.bottom - box.top) * Math.min(Math.max((value - low) / (high - low), 0), 1);
-    for (const value of ticks(low, high, (box.bottom - box.top) / 20)) {
+    for (const value of ticks(low, high, (box.bottom - box.top) / 16)) {
       this.rect(box.left, y(value), box.right - box.left, 1, 'rule');
       this.text(label(value), box.left - 6, y(value), { align: 'right' });
     }

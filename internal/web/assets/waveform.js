@@ -30,12 +30,14 @@ const repaint = chart(canvas, (pen, width, height) => {
   if (!waveform?.duration_s) return;
   const [from, to] = span(), bottom = height - 20, split = labelHeight + (bottom - labelHeight) * 0.42;
   const x = pen.along({ left, right: width, bottom }, from, to, t => prefixed(t, 's', 5), 76);
-  for (const frame of waveform.frames) {
+  const chosenLast = (a, b) => (a === waveform.frames[chosen]) - (b === waveform.frames[chosen]); // frames may overlap
+  for (const frame of [...waveform.frames].sort(chosenLast)) {
     const start = Math.max(x(frame.start_s), left), room = Math.min(x(frame.start_s + frame.duration_s), width) - start;
     if (room <= 0) continue;
     pen.rect(start, 0, room - 1, labelHeight, toneOf(frame));
     pen.rect(start, labelHeight, room - 1, bottom - labelHeight, toneOf(frame), 0.08);
-    [`${frame.name} ${frame.id}`.trim(), frame.name, `${frame.name.slice(0, 2)}…`].some(label =>
+    const shortened = [...frame.name].map((_, n) => `${frame.name.slice(0, n)}…`).slice(2, -1).reverse();
+    [`${frame.name} ${frame.id}`.trim(), frame.name, ...shortened].some(label =>
       pen.text(label, start + room / 2, labelHeight / 2 + 1, { colour: 'card', align: 'center', weight: 600, room: room - 4 }));
   }
   const { envelope, reply } = waveform, gain = (envelope.max - envelope.min) / (reply.max - reply.min);
