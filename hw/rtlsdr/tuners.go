@@ -13,7 +13,8 @@ var r82xxGains = []int32{
 	0, 9, 14, 27, 37, 77, 87, 125, 144, 157, 166, 197, 207, 229, 254, 280, 297, 328, 338, 364, 372, 386, 402, 421, 434, 439, 445, 480, 496,
 }
 
-// tuners is in the order of enum rtlsdr_tuner.
+// tuners is in the order of enum rtlsdr_tuner. The ranges are those commonly reported: the library
+// states none.
 var tuners = []tuner{
 	{"unknown tuner", anyTuner, nil},
 	{"E4000", hw.Range{Min: 52e6, Max: 2200e6}, []int32{-10, 15, 40, 65, 90, 115, 140, 165, 190, 215, 240, 290, 340, 420}},

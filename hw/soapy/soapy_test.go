@@ -105,6 +105,22 @@ func TestLimitedDevices(t *testing.T) {
 	})
 }
 
+func TestStampsShowLossOnlyIfTheyAreSound(t *testing.T) {
+	dt.Run(t, func(t *testing.T, r *rig.Rig) {
+		for c, want := range map[rig.Soapy]int{{SilentLoss: true}: dt.Ms, {SilentLoss: true, FastStamps: true}: 0} {
+			d := r.Soapy(c)
+			radio := subject.Open(t, d, subject.Settings(true, false))
+			dt.Read(t, radio, 0, 4096)
+			d.Stall(time.Millisecond)
+			if _, lost := dt.Read(t, radio, 4096, 5*dt.Ms); lost != want {
+				t.Errorf("%+v: a gap of %d, want %d", c, lost, want)
+			}
+			dt.Must(t, radio.Close())
+			d.Unplug()
+		}
+	})
+}
+
 func TestWithoutHardwareTime(t *testing.T) {
 	dt.Run(t, func(t *testing.T, r *rig.Rig) {
 		r.Attach(&rig.Tape{SampleRate: dt.Rate, Echo: 1.25})

@@ -1,6 +1,10 @@
 package rig
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"fmt"
+	"strconv"
+)
 
 // HackRF plugs in a HackRF One. Its transmitter's sample clock is ppm faster than the air's.
 func (r *Rig) HackRF(serial string, ppm float64) *Device {
@@ -26,6 +30,7 @@ const (
 	hackBoardID      = 14
 	hackSetFrequency = 16
 	hackSetAmplifier = 17
+	hackSerial       = 18
 	hackSetLNA       = 19
 	hackSetVGA       = 20
 	hackSetTxVGA     = 21
@@ -56,6 +61,11 @@ func (h *hackRF) control(_ bool, request, value, index int, data []byte) {
 		h.tuned(s.RxHz)
 	case hackSetAmplifier:
 		s.Amplifier = value != 0
+	case hackSerial: // four words, after two of the part's number
+		for i := range 4 {
+			v, _ := strconv.ParseUint(fmt.Sprintf("%032s", h.serial)[8*i:][:8], 16, 32) // 0 if it is not hex
+			binary.LittleEndian.PutUint32(data[8+4*i:], uint32(v))
+		}
 	case hackSetLNA:
 		h.lna = index
 		h.setRxGain(float64(h.lna + h.vga))

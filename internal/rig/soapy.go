@@ -23,6 +23,8 @@ type Soapy struct {
 	TuneTime time.Duration // that passes on the air while one direction is tuned
 
 	Untimed, HalfDuplex, ReceiveOnly bool
+	FastStamps                       bool // they run twice as fast as the samples
+	SilentLoss                       bool // only the stamps show an overflow
 	NoStatus                         bool // it does not report late packets and underflows
 }
 

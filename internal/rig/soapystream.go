@@ -65,12 +65,14 @@ func (s *soapy) read(n int) answer {
 			return answer{code: soapyTimeout}
 		}
 	}
-	if s.overflowed {
+	if s.overflowed && !s.SilentLoss {
 		s.overflowed = false
 		return answer{code: soapyOverflow}
 	}
 	a := answer{code: int64(n), data: unsafe.Slice((*byte)(unsafe.Pointer(&s.received[0])), 8*n)}
-	if !s.Untimed {
+	if s.FastStamps {
+		a.value = s.timeOf(2 * s.receivedAt)
+	} else if !s.Untimed {
 		a.value = s.timeOf(s.receivedAt)
 	}
 	s.received, s.receivedAt = s.received[n:], s.receivedAt+int64(n)

@@ -60,7 +60,7 @@ func (a Args) Only(keys ...string) Args {
 }
 
 // addressKeys has the SoapySDR plug-ins that use the network, and the argument that keeps each to
-// one host.
+// one host. The arguments are untried with the real plug-ins.
 var addressKeys = map[string]string{
 	"remote": "remote", "uhd": "addr", "netsdr": "netsdr", "rfspace": "rfspace", "redpitaya": "addr",
 	"rtltcp": "rtltcp", "spyserver": "host", "iris": "remote",

@@ -21,6 +21,9 @@ type receiver struct {
 	// device's times costs no precision.
 	stamped      bool
 	stamp, begin int64
+	// A jump in the stamps means a loss only once they have agreed with the count of samples. Those
+	// of Debian 12's SoapyRTLSDR never do: they run twice as fast.
+	trusted bool
 }
 
 // maxFrame bounds a frame, whatever a device claims.
@@ -58,6 +61,9 @@ func (r *receiver) fetch() error {
 	var gap int64
 	if p.Stamped && r.stamped {
 		gap = r.sampleAt(p.Time) - r.next
+		if r.trusted = r.trusted || gap == 0; !r.trusted && !overflowed {
+			gap = 0
+		}
 	} else if overflowed {
 		gap = int64(len(r.packet)) // a guess, which tells the owner that there is a gap
 	}
