@@ -12,11 +12,12 @@ type Type string
 
 // The types of event.
 const (
-	Read     Type = "read"
-	Arrived  Type = "arrived"
-	Departed Type = "departed"
-	Radio    Type = "radio"
-	Frame    Type = "frame"
+	Read      Type = "read"
+	Arrived   Type = "arrived"
+	Departed  Type = "departed"
+	Radio     Type = "radio"
+	Frame     Type = "frame"
+	Operation Type = "operation"
 )
 
 // Event is something that happened at one radio.
@@ -38,8 +39,9 @@ type Event struct {
 	Signal protocols.Signal
 	Reads  int64 // of Departed: since the tag arrived
 
-	State *RadioState // of Radio
-	Frame *FrameBody  // of Frame
+	State     *RadioState    // of Radio
+	Frame     *FrameBody     // of Frame
+	Operation *OperationBody // of Operation, which has an ID too
 }
 
 // RadioState says whether a radio is working, and why.
@@ -55,6 +57,19 @@ type FrameBody struct {
 	Bits      protocols.Bits
 	CRC       protocols.Check
 	DurationS float64
+}
+
+// OperationBody is what was asked of a tag, and how that ended. It holds no memory, since that may
+// be a password.
+type OperationBody struct {
+	Action   protocols.Action
+	Bank     string
+	Offset   int
+	Lock     protocols.LockState
+	NewID    []byte
+	Status   protocols.Status
+	Done     int
+	TagError string
 }
 
 // Summary counts up a whole run.

@@ -3,8 +3,10 @@ package event
 import (
 	"bufio"
 	"encoding/json"
+	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -82,6 +84,24 @@ func (o Object) Sighting(e *Event) Object {
 		frequency(e.FrequencyHz).Fields("details", e.Details)
 }
 
+// Outcome adds what an operation asked of which tag, and how it ended.
+func (o Object) Outcome(e *Event) Object {
+	b := e.Operation
+	o = o.Text("protocol", e.Protocol).Text("id", e.ID).Text("operation", string(b.Action)).Int("offset", int64(b.Offset))
+	for _, f := range b.particulars() {
+		o = o.Text(f.Name, f.Value)
+	}
+	return o.Text("status", string(b.Status)).Int("done", int64(b.Done))
+}
+
+// particulars lists the fields that not every operation has.
+func (b *OperationBody) particulars() []protocols.Field {
+	return slices.DeleteFunc([]protocols.Field{
+		protocols.Text("bank", b.Bank), protocols.Text("lock", string(b.Lock)),
+		protocols.Text("new_id", fmt.Sprintf("%X", b.NewID)), protocols.Text("tag_error", b.TagError),
+	}, func(f protocols.Field) bool { return f.Value == "" })
+}
+
 func (o Object) frequency(hz float64) Object {
 	if hz == 0 {
 		hz = math.NaN()
@@ -103,6 +123,8 @@ func (e *Event) AppendJSON(buf []byte) []byte {
 		o = o.Sighting(e).Int("reads", e.Reads)
 	case Radio:
 		o = o.Text("state", e.State.name()).Text("reason", e.State.Reason)
+	case Operation:
+		o = o.Outcome(e)
 	case Frame:
 		f := e.Frame
 		o = o.Text("protocol", e.Protocol).Text("direction", string(f.Direction)).Text("name", f.Name).Text("bits", f.Bits.String())

@@ -24,7 +24,7 @@ type second struct {
 	tags   map[[2]string]bool
 }
 
-const tableRow = "%11s  %-10s %-8s %-16s %-26s %6s %5s  %s"
+const tableRow = "%11s  %-10s %-9s %-16s %-26s %6s %5s  %s"
 
 // NewTable returns a printer for people. If thin, it shows each tag's reads once a second.
 func NewTable(w io.Writer, thin bool) Printer {
@@ -49,6 +49,8 @@ func (t *table) Print(e *Event) error {
 		details = "after " + count(e.Reads, "read")
 	case Radio:
 		kind, details = e.State.name(), e.State.Reason
+	case Operation:
+		details = fmt.Sprintf("%s: %s %s", e.Operation.Action, e.Operation.Status, describe(e.Operation.particulars()))
 	case Frame:
 		kind, id = string(e.Frame.Direction), e.Frame.Name
 		verdict := [...]string{protocols.CRCGood: "crc=ok ", protocols.CRCBad: "crc=BAD "}[e.Frame.CRC]

@@ -19,14 +19,16 @@ type engine struct {
 	listener func(sampleRate float64, hooks protocols.Hooks) protocols.Listener
 	// dominant says that its commands mute the other tags of its band. One protocol may say so.
 	dominant bool
+	// unitBytes is the size of the unit in which operations count.
+	unitBytes int
 }
 
 var engines = map[string]engine{
-	gen2.Name:     {method: gen2Method, listener: listener(gen2.NewListener), dominant: true},
+	gen2.Name:     {method: gen2Method, listener: listener(gen2.NewListener), dominant: true, unitBytes: 2},
 	typed.Name:    {method: typeDMethod, listener: listener(typed.NewListener)},
-	mode1.Name:    {method: mode1Method, listener: listener(mode1.NewListener)},
-	mode2.Name:    {method: mode2Method, listener: listener(mode2.NewListener)},
-	iso14223.Name: {method: animalMethod, listener: listener(iso14223.NewListener)},
+	mode1.Name:    {method: mode1Method, listener: listener(mode1.NewListener), unitBytes: 1},
+	mode2.Name:    {method: mode2Method, listener: listener(mode2.NewListener), unitBytes: 1},
+	iso14223.Name: {method: animalMethod, listener: listener(iso14223.NewListener), unitBytes: 4},
 }
 
 // loop is what has been measured of a radio.
@@ -38,11 +40,12 @@ type loop struct {
 
 // method is a way to interrogate, chosen for one loop.
 type method struct {
-	name     string // equal names build equal engines
-	why      string
-	hopeless bool          // the configuration insists on it, and the radio is too slow for it
-	overrun  time.Duration // what the loop delay adds to the engine's own
-	build    func(protocols.Hooks) (protocols.Interrogator, error)
+	name          string // equal names build equal engines
+	why           string
+	hopeless      bool          // the configuration insists on it, and the radio is too slow for it
+	inventoryOnly bool          // though its engine is a protocols.Operator
+	overrun       time.Duration // what the loop delay adds to the engine's own
+	build         func(protocols.Hooks) (protocols.Interrogator, error)
 }
 
 func listener[L protocols.Listener](build func(float64, protocols.Hooks) L) func(float64, protocols.Hooks) protocols.Listener {
@@ -63,14 +66,14 @@ func mode1Method(p config.Protocol, l loop) method {
 }
 
 func mode2Method(p config.Protocol, l loop) method {
-	m := method{name: "notifications only", build: builder(mode2.NewInterrogator, *p.Mode2, l)}
+	m := method{name: "notifications only", inventoryOnly: true, build: builder(mode2.NewInterrogator, *p.Mode2, l)}
 	switch {
 	case !p.Mode2.TwoCarriers(l.sampleRate):
 		m.why = "reading and writing memory needs two carriers, and so 12 MS/s, one clock and a band of 11.65 MHz"
 	case l.delay > mode2.MaxLoopDelay:
 		m.why = fmt.Sprintf("reading and writing memory needs a loop delay of at most %v", mode2.MaxLoopDelay)
 	default:
-		m.name, m.why = "notifications and memory", "there are two carriers, and the loop is fast enough"
+		m.name, m.inventoryOnly, m.why = "notifications and memory", false, "there are two carriers, and the loop is fast enough"
 	}
 	return m
 }

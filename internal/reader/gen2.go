@@ -13,7 +13,7 @@ import (
 func gen2Method(p config.Protocol, l loop) (m method) {
 	var ruledOut string
 	for _, c := range p.Gen2.Choices(l.sampleRate) {
-		m = method{name: fmt.Sprintf("%s, %v at %s", c.Inventory, c.Encoding, units.FormatHertz(c.BLFHz))}
+		m = method{name: fmt.Sprintf("%s, %v at %s", c.Inventory, c.Encoding, units.FormatHertz(c.BLFHz)), inventoryOnly: c.EarlyACK}
 		if c.Inventory == "probe" {
 			m.why = ruledOut + "probing has no deadline"
 			m.build = builder(gen2.NewProber, c.Settings, l)

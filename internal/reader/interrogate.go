@@ -25,6 +25,9 @@ type transmission struct {
 	hopper   *hopper                // whose channel the radio is on
 	visitEnd int64                  // the carrier must be off by this time plus the loop delay
 
+	queue       []*job
+	pausedUntil int64 // jobs yield to the inventory until then
+
 	sounded  bool
 	faultsAt int64 // how many the radio had counted at the last sounding
 }
@@ -43,6 +46,7 @@ const (
 func (st *stream) interrogate() error {
 	t := newTransmission(st)
 	defer st.account()
+	defer t.abandon()
 	err := t.start()
 	if err == nil && !st.over() {
 		st.setState(st.ctx, true, describe(st.info))
@@ -83,7 +87,12 @@ func (t *transmission) takeTurn(n int) error {
 		}
 		before := t.now
 		t.powered = t.turns[n]
-		if err := t.powered.Run(t.air, min(until, t.now+min(left, t.span(tickSeconds)), t.stop)); err != nil {
+		until = min(until, t.now+left, t.stop)
+		worked, err := t.work(n, until)
+		if !worked {
+			err = t.powered.Run(t.air, min(until, t.now+t.span(tickSeconds)))
+		}
+		if err != nil {
 			return err
 		}
 		left -= t.now - before

@@ -34,6 +34,9 @@ type station struct {
 	recordAs string
 	recorder *recorder
 
+	jobs        chan *job
+	waitingJobs atomic.Int32
+
 	capture atomic.Pointer[capturing]
 	beats   atomic.Int64 // rises for as long as the station is not stuck
 	up      atomic.Bool
@@ -58,7 +61,7 @@ func newStation(c *config.Config, index int, o Options, p *publisher) *station {
 	s := &station{
 		config: r, key: fmt.Sprintf("radios[%d]", index), options: o, log: o.Log.With(zap.String("radio", r.Name)),
 		metrics: o.Metrics.Radio(r.Name), publisher: p, source: p.addSource(r), hoppers: newHoppers(c.Reader, r),
-		methods: make([]method, len(r.Protocols)),
+		methods: make([]method, len(r.Protocols)), jobs: make(chan *job, 2*maxJobs),
 	}
 	if s.recordAs = o.Record; o.Record != "" && len(c.Radios) > 1 {
 		s.recordAs = recordingName(o.Record, r.Name)
