@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,8 +17,12 @@ import (
 // Config is a whole configuration, checked and with its defaults filled in.
 type Config struct {
 	Reader   string // this box's name in events
+	StateDir string // holds the journal; "" to keep it in memory
+	Journal  Journal
 	Log      Log
 	HTTP     HTTP
+	MQTT     *MQTT    // nil if there is none
+	Webhook  *Webhook // nil if there is none
 	Presence Presence
 	Radios   []Radio
 
@@ -29,11 +34,6 @@ type Config struct {
 type Log struct {
 	Level  string // debug, info, warn or error
 	Format string // text or json
-}
-
-// HTTP says where the routes are served.
-type HTTP struct {
-	Listen string // "" for nowhere
 }
 
 // Presence says when a tag has departed.
@@ -72,7 +72,7 @@ const (
 func Load(path string) (*Config, error) {
 	s, err := open(path)
 	if err != nil {
-		return nil, &Error{path, []string{err.Error()}}
+		return nil, &Error{path, []string{withoutSecrets(err.Error())}}
 	}
 	c := read(s.section(rootPath))
 	if s.rejectUnknown(); len(s.problems) > maxProblems {
@@ -83,6 +83,11 @@ func Load(path string) (*Config, error) {
 	}
 	c.Warnings = s.warnings
 	return c, nil
+}
+
+// Live says that a radio's clock runs with the wall clock, so that nothing may hold the radios up.
+func (c *Config) Live() bool {
+	return slices.ContainsFunc(c.Radios, func(r Radio) bool { return r.Live() })
 }
 
 func open(path string) (s *source, err error) {
@@ -111,8 +116,7 @@ func open(path string) (s *source, err error) {
 
 func read(root section) *Config {
 	c := &Config{
-		Reader: "rfidd", Log: Log{"info", "text"}, HTTP: HTTP{Listen: "127.0.0.1:9584"},
-		Presence: Presence{Timeout: 3 * time.Second},
+		Reader: "rfidd", Log: Log{"info", "text"}, Presence: Presence{Timeout: 3 * time.Second},
 	}
 	if host, err := os.Hostname(); err == nil && host != "" {
 		c.Reader = host
@@ -120,7 +124,9 @@ func read(root section) *Config {
 	root.name("reader", &c.Reader)
 	choice(root.child("log"), "level", &c.Log.Level, "debug", "info", "warn", "error")
 	choice(root.child("log"), "format", &c.Log.Format, "text", "json")
-	root.child("http").address("listen", &c.HTTP.Listen)
+	root.file("state_dir", &c.StateDir)
+	c.Journal, c.HTTP = readJournal(root.child("journal"), c.StateDir), readHTTP(root.child("http"))
+	c.MQTT, c.Webhook = readMQTT(root.child("mqtt")), readWebhook(root.child("webhook"))
 	root.child("presence").duration("timeout", &c.Presence.Timeout, 10*time.Millisecond, 24*time.Hour)
 
 	named := map[string]bool{}

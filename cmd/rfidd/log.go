@@ -3,6 +3,7 @@ package main
 import (
 	"io"
 	"os"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
@@ -10,18 +11,40 @@ import (
 	"github.com/rfidd/rfidd/config"
 )
 
-// newLogger returns a logger whose messages are fixed text. All that comes from outside goes into
-// fields, which both formats write as JSON.
-func newLogger(c config.Log, w io.Writer) *zap.Logger {
+// logger is a log whose messages are fixed text. All that comes from outside goes into fields,
+// which both formats write as JSON.
+type logger struct {
+	*zap.Logger
+	level  zap.AtomicLevel
+	asText atomic.Bool
+}
+
+func newLogger(c config.Log, w io.Writer) *logger {
+	l, out := &logger{level: zap.NewAtomicLevel()}, zapcore.Lock(zapcore.AddSync(w))
+	l.apply(c)
+	core := func(encoder zapcore.Encoder, text bool) zapcore.Core {
+		return zapcore.NewCore(encoder, out, zap.LevelEnablerFunc(func(level zapcore.Level) bool {
+			return l.asText.Load() == text && l.level.Enabled(level)
+		}))
+	}
 	style := zap.NewProductionEncoderConfig()
 	style.EncodeTime, style.EncodeDuration = zapcore.ISO8601TimeEncoder, zapcore.StringDurationEncoder
-	encoder := zapcore.NewJSONEncoder(style)
-	if c.Format == "text" {
-		if style.ConsoleSeparator, style.EncodeLevel = " ", zapcore.CapitalLevelEncoder; os.Getenv("JOURNAL_STREAM") != "" {
-			style.TimeKey = "" // systemd's journal has its own
-		}
-		encoder = zapcore.NewConsoleEncoder(style)
+	asJSON := core(zapcore.NewJSONEncoder(style), false)
+	if style.ConsoleSeparator, style.EncodeLevel = " ", zapcore.CapitalLevelEncoder; os.Getenv("JOURNAL_STREAM") != "" {
+		style.TimeKey = "" // systemd's journal has its own
 	}
+	l.Logger = zap.New(zapcore.NewTee(asJSON, core(zapcore.NewConsoleEncoder(style), true)))
+	return l
+}
+
+func (l *logger) apply(c config.Log) {
 	level, _ := zapcore.ParseLevel(c.Level) // the configuration has checked it
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), level))
+	l.level.SetLevel(level)
+	l.asText.Store(c.Format == "text")
+}
+
+func (l *logger) warnOf(c *config.Config) {
+	for _, warning := range c.Warnings {
+		l.Warn("configuration", zap.String("warning", warning))
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -31,7 +32,8 @@ func main() {
 	// Every signal that would end the program gets the carrier ramped down first. A second one is
 	// obeyed at once. A closed pipe comes as an error from Write.
 	signal.Ignore(syscall.SIGPIPE)
-	ctx, restore := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
+	ctx, restore := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGQUIT)
+	ctx = withHangups(ctx)
 	context.AfterFunc(ctx, func() {
 		restore()
 		time.Sleep(patience)
@@ -60,7 +62,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	root.SetErr(stderr)
 
 	cmd, err := root.ExecuteContextC(ctx)
-	if err == nil || errors.Is(err, syscall.EPIPE) { // whoever read the output has had enough
+	if err == nil || readerHasGone(err) { // whoever read the output has had enough
 		return statusDone
 	}
 	message := err.Error()
@@ -76,4 +78,12 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 		return statusBadInput
 	}
 	return statusFailed
+}
+
+// readerHasGone tells whether a closed pipe is all that went wrong.
+func readerHasGone(err error) bool {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		return !slices.ContainsFunc(joined.Unwrap(), func(err error) bool { return !readerHasGone(err) })
+	}
+	return errors.Is(err, syscall.EPIPE)
 }

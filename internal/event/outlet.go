@@ -1,18 +1,21 @@
 package event
 
+import "sync/atomic"
+
 // Outlet prints events on a goroutine of its own, so that a slow reader of the output holds up
 // nothing else.
 type Outlet struct {
 	printer Printer
 	queue   chan Event
-	dropped func() // nil if the outlet may make its callers wait
+	dropped func()
+	patient atomic.Bool
 	done    chan error
 }
 
 const outletEvents = 16384
 
-// NewOutlet starts an outlet. When its queue is full it calls dropped for each event, or waits if
-// that is nil. It calls failed at the first error, and discards events from then on.
+// NewOutlet starts an outlet. When its queue is full it calls dropped for each event. It calls
+// failed at the first error, and discards events from then on.
 func NewOutlet(p Printer, dropped, failed func()) *Outlet {
 	o := &Outlet{printer: p, queue: make(chan Event, outletEvents), dropped: dropped, done: make(chan error, 1)}
 	go func() {
@@ -33,10 +36,13 @@ func NewOutlet(p Printer, dropped, failed func()) *Outlet {
 	return o
 }
 
+// SetPatient says whether Publish is to wait for room, and so drop nothing.
+func (o *Outlet) SetPatient(patient bool) { o.patient.Store(patient) }
+
 // Publish queues events.
 func (o *Outlet) Publish(events []Event) {
 	for _, e := range events {
-		if o.dropped != nil && len(o.queue) == cap(o.queue) {
+		if !o.patient.Load() && len(o.queue) == cap(o.queue) {
 			o.dropped()
 		} else {
 			o.queue <- e

@@ -1,46 +1,77 @@
-// Package httpapi serves the daemon's routes.
+// Package httpapi serves the daemon's routes, and keeps each from those who lack the right to it.
 package httpapi
 
 import (
 	"cmp"
-	"context"
-	"errors"
-	"net"
+	_ "embed" // for the OpenAPI description
 	"net/http"
 	"slices"
 	"strings"
-	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/rfidd/rfidd/internal/event"
+	"github.com/rfidd/rfidd/internal/journal"
 	"github.com/rfidd/rfidd/internal/presence"
 )
+
+// Right is what a route asks of a client.
+type Right int
+
+// Each right includes those before it. The zero value is none of them, and New refuses it.
+const (
+	Public Right = iota + 1
+	Read
+	Change // tags
+)
+
+// Route is a handler, its http.ServeMux pattern with a method, and the right that it needs. The
+// request's body is limited to 64 KiB, and its context to 30 s.
+type Route struct {
+	Pattern string
+	Right   Right
+	Handler http.Handler
+
+	endless bool // it is a stream
+}
 
 // Daemon is what the routes show.
 type Daemon struct {
 	Metrics http.Handler
 	Tags    func() []presence.Tag
 	Down    func() []string // the radios that are not working
+	Journal *journal.Journal
 }
 
-// Handler returns the routes.
-func Handler(d Daemon) http.Handler {
-	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", d.Metrics)
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { reply(w, plainText, []byte("ok\n")) })
-	mux.HandleFunc("GET /readyz", d.ready)
-	mux.HandleFunc("GET /api/v1/tags", d.tags)
-	return mux
+//go:embed openapi.json
+var description []byte
+
+// Routes returns the routes that every daemon has.
+func Routes(d Daemon) []Route {
+	fixed := func(contentType string, body []byte) http.HandlerFunc {
+		return func(w http.ResponseWriter, _ *http.Request) { reply(w, contentType, body) }
+	}
+	return []Route{
+		{Pattern: "GET /healthz", Right: Public, Handler: fixed(plainText, []byte("ok\n"))},
+		{Pattern: "GET /readyz", Right: Public, Handler: http.HandlerFunc(d.ready)},
+		{Pattern: "GET /api/v1/openapi.json", Right: Public, Handler: fixed(jsonText, description)},
+		{Pattern: "GET /metrics", Right: Read, Handler: d.Metrics},
+		{Pattern: "GET /api/v1/tags", Right: Read, Handler: http.HandlerFunc(d.tags)},
+		{Pattern: "GET /api/v1/events", Right: Read, Handler: http.HandlerFunc(d.events)},
+		{Pattern: "GET /api/v1/stream", Right: Read, Handler: http.HandlerFunc(d.stream), endless: true},
+	}
 }
 
 const plainText, jsonText = "text/plain; charset=utf-8", "application/json"
 
 func reply(w http.ResponseWriter, contentType string, body []byte) {
 	w.Header().Set("Content-Type", contentType)
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.Header().Set("Cache-Control", "no-store")
 	_, _ = w.Write(body) // a client that has gone needs no telling
+}
+
+// Refuse answers with a status and {"error": reason}.
+func Refuse(w http.ResponseWriter, status int, reason string) {
+	w.Header().Set("Content-Type", jsonText)
+	w.WriteHeader(status)
+	_, _ = w.Write(append(event.Begin(nil).Text("error", reason).End(), '\n'))
 }
 
 func (d Daemon) ready(w http.ResponseWriter, _ *http.Request) {
@@ -65,27 +96,4 @@ func (d Daemon) tags(w http.ResponseWriter, _ *http.Request) {
 			Time("first_seen", tag.FirstSeen).Time("last_seen", tag.Last.Time).Int("reads", tag.Reads).End()
 	}
 	reply(w, jsonText, append(body, "]}\n"...))
-}
-
-// Serve answers requests until the function that it returns is called.
-func Serve(listener net.Listener, handler http.Handler, log *zap.Logger) (stop func()) {
-	server := &http.Server{
-		Handler: handler, ErrorLog: zap.NewStdLog(log), MaxHeaderBytes: 16 << 10,
-		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute,
-	}
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			log.Error("the HTTP server has stopped", zap.Error(err))
-		}
-	}()
-	return func() {
-		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-		defer cancel()
-		if server.Shutdown(ctx) != nil {
-			_ = server.Close()
-		}
-		<-done
-	}
 }

@@ -5,6 +5,7 @@ package metrics
 import (
 	"net/http"
 	"runtime"
+	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -15,11 +16,16 @@ import (
 )
 
 // Registry holds the metrics of one daemon.
-type Registry struct{ registry *prometheus.Registry }
+type Registry struct {
+	registry *prometheus.Registry
+
+	mutex sync.Mutex
+	parts map[owner]*part
+}
 
 // New returns a registry with the build's and the process's metrics in it.
 func New(version string) *Registry {
-	r := &Registry{prometheus.NewRegistry()}
+	r := &Registry{registry: prometheus.NewRegistry(), parts: map[owner]*part{}}
 	r.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	r.series(prometheus.Labels{"version": version, "goversion": runtime.Version()}).
 		gauge("build_info", "Always 1; the labels describe the build.").Set(1)
@@ -38,9 +44,13 @@ type Radio struct {
 	Overflows, Underflows, Clipped   prometheus.Counter
 }
 
-// Radio registers the metrics of the named radio.
+// Radio returns the metrics of the named radio, which it registers the first time.
 func (r *Registry) Radio(name string) *Radio {
-	s := r.series(prometheus.Labels{"radio": name})
+	p := r.part(owner{radio: name}, func(p *part, s series) { p.radio = newRadio(s) })
+	return p.radio
+}
+
+func newRadio(s series) *Radio {
 	return &Radio{
 		Up:         s.gauge("radio_up", "1 while the radio is streaming."),
 		LoopDelay:  s.gauge("loop_delay_seconds", "Measured time from a sample's being written to its being received."),
@@ -64,9 +74,13 @@ type Engine struct {
 	Rejected                                 *prometheus.CounterVec // by reason
 }
 
-// Engine registers the metrics of a protocol at a radio.
+// Engine returns the metrics of a protocol at a radio, which it registers the first time.
 func (r *Registry) Engine(radio, protocol string) *Engine {
-	s := r.series(prometheus.Labels{"radio": radio, "protocol": protocol})
+	p := r.part(owner{radio: radio, protocol: protocol}, func(p *part, s series) { p.engine = newEngine(s) })
+	return p.engine
+}
+
+func newEngine(s series) *Engine {
 	e := &Engine{
 		Reads:          s.counter("tag_reads_total", "Valid replies that named a tag."),
 		Rounds:         s.counter("rounds_total", "Inventory rounds begun."),
@@ -88,13 +102,6 @@ func (r *Registry) Engine(radio, protocol string) *Engine {
 	return e
 }
 
-// Sink registers the metrics of a queue of events, and returns the count of those that it drops.
-func (r *Registry) Sink(name string, backlog func() float64) prometheus.Counter {
-	s := r.series(prometheus.Labels{"sink": name})
-	s.factory.NewGaugeFunc(prometheus.GaugeOpts(s.opts("sink_backlog_events", "Events waiting to be delivered.")), backlog)
-	return s.counter("events_dropped_total", "Events that were never delivered.")
-}
-
 // series makes metrics that share their labels.
 type series struct {
 	factory promauto.Factory
@@ -111,6 +118,10 @@ func (s series) opts(name, help string) prometheus.Opts {
 
 func (s series) gauge(name, help string) prometheus.Gauge {
 	return s.factory.NewGauge(prometheus.GaugeOpts(s.opts(name, help)))
+}
+
+func (s series) gaugeFunc(name, help string, value func() float64) {
+	s.factory.NewGaugeFunc(prometheus.GaugeOpts(s.opts(name, help)), value)
 }
 
 func (s series) counter(name, help string) prometheus.Counter {

@@ -2,7 +2,9 @@ package reader
 
 import (
 	"context"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -16,8 +18,6 @@ import (
 // publisher puts the stations' reports into one order, dates them by the wall clock, and adds
 // arrivals and departures.
 type publisher struct {
-	reader  string
-	timeout time.Duration
 	options Options
 	inbox   chan report
 	dropped prometheus.Counter
@@ -26,8 +26,11 @@ type publisher struct {
 	seq    uint64
 	reads  int64
 	unique census
+	beats  atomic.Int64 // rises with each report
 
-	mutex   sync.Mutex // over the sources' trackers
+	mutex   sync.Mutex // over what follows, and all in the sources
+	reader  string
+	timeout time.Duration
 	sources []*source
 }
 
@@ -37,6 +40,8 @@ type source struct {
 	realtime  bool
 	zero      time.Time // when its clock read 0
 	protocols []*tracked
+	reason    string        // of its last radio event
+	retired   chan struct{} // is closed once the publisher has let go of it
 }
 
 // tracked is one protocol at one radio.
@@ -59,6 +64,7 @@ const (
 	occurred reportKind = iota
 	roundBegan
 	ticked
+	retired // the last report of a source that a reload removes
 )
 
 const (
@@ -75,7 +81,9 @@ func newPublisher(c *config.Config, o Options) *publisher {
 }
 
 func (p *publisher) addSource(r config.Radio) *source {
-	s := &source{name: r.Name, realtime: r.Live(), zero: time.Now().Round(0)}
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	s := &source{name: r.Name, realtime: r.Live(), zero: time.Now().Round(0), retired: make(chan struct{})}
 	for _, protocol := range r.Protocols {
 		s.protocols = append(s.protocols, &tracked{protocol.Name, p.options.Metrics.Engine(r.Name, protocol.Name), presence.New(p.timeout)})
 	}
@@ -108,7 +116,7 @@ func (p *publisher) run() {
 		p.mutex.Lock()
 		p.take(&r)
 		p.mutex.Unlock()
-		if len(p.batch) >= batchEvents || len(p.batch) > 0 && len(p.inbox) == 0 {
+		if p.beats.Add(1); len(p.batch) >= batchEvents || len(p.batch) > 0 && len(p.inbox) == 0 {
 			p.options.Publish(p.batch)
 			p.batch = p.batch[:0]
 		}
@@ -125,13 +133,19 @@ func (p *publisher) take(r *report) {
 			s.synchronise(e.OffsetS)
 		}
 		p.expire(s, e.OffsetS, false)
+	case r.kind == retired:
+		p.emit(s, *e)
+		p.expire(s, e.OffsetS, true)
+		p.sources = slices.DeleteFunc(p.sources, func(other *source) bool { return other == s })
+		close(s.retired)
 	case e.Type == event.Read:
 		p.reads++
 		p.unique.add(e.Protocol, e.ID)
 		p.takeRead(r)
-	case e.Type == event.Frame:
+	case e.Type != event.Radio:
 		p.emit(s, *e)
 	case !p.options.ReadsOnly:
+		s.reason = e.State.Reason
 		s.synchronise(e.OffsetS)
 		p.emit(s, *e)
 		p.expire(s, e.OffsetS, !e.State.Up)

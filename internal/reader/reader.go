@@ -11,7 +11,9 @@ package reader
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -45,10 +47,21 @@ type Refusal struct{ Err error }
 func (r Refusal) Error() string { return r.Err.Error() }
 func (r Refusal) Unwrap() error { return r.Err }
 
-// Reader is the radios of one configuration.
+// Reader is the radios of one configuration, and after Reload of the next.
 type Reader struct {
-	stations  []*station
+	options   Options
 	publisher *publisher
+	posts     atomic.Pointer[[]*post] // is replaced, never changed
+	reloads   chan reload
+	ended     chan struct{} // a post has
+	done      chan struct{} // Run has
+
+	// Of Run's goroutine.
+	config     *config.Config
+	generation int           // 1, and one more for each reload
+	past       event.Summary // of the posts that reloads have removed
+
+	watch watch
 }
 
 // New returns a reader that has opened nothing yet.
@@ -56,41 +69,73 @@ func New(c *config.Config, o Options) *Reader {
 	if o.Open == nil {
 		o.Open = open
 	}
-	r := &Reader{publisher: newPublisher(c, o)}
-	for i := range c.Radios {
-		r.stations = append(r.stations, newStation(c, i, o, r.publisher))
+	r := &Reader{
+		options: o, publisher: newPublisher(c, o), config: c, generation: 1,
+		reloads: make(chan reload), ended: make(chan struct{}, 1), done: make(chan struct{}),
 	}
+	var posts []*post
+	for i := range c.Radios {
+		posts = append(posts, newPost(newStation(c, i, o, r.publisher)))
+	}
+	r.posts.Store(&posts)
 	return r
 }
 
-// Run returns when ctx ends, when every radio has come to its end, or when one cannot be run at
-// all. By then every carrier is off and every event is published.
+// Run returns when ctx ends, when every radio has come to its end, or when one of the first
+// configuration cannot be run at all. By then every carrier is off and every event is published.
 func (r *Reader) Run(ctx context.Context) (event.Summary, error) {
+	defer close(r.done)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	var publishing, running sync.WaitGroup
+	var publishing sync.WaitGroup
 	publishing.Go(r.publisher.run)
-	failures := make([]error, len(r.stations))
-	for i, s := range r.stations {
-		running.Go(func() {
-			if failures[i] = s.run(ctx); failures[i] != nil && !errors.Is(failures[i], errNeverUp) {
+	for _, p := range *r.posts.Load() {
+		r.start(ctx, p, func(own context.Context, failure error) {
+			if own.Err() == nil && !errors.Is(failure, errNeverUp) {
 				cancel()
 			}
 		})
 	}
-	running.Wait()
+	for slices.ContainsFunc(*r.posts.Load(), (*post).running) {
+		select {
+		case <-r.ended:
+		case request := <-r.reloads:
+			r.apply(ctx, request.config)
+			close(request.done)
+		}
+	}
 	close(r.publisher.inbox)
 	publishing.Wait()
 
-	summary := event.Summary{Reads: r.publisher.reads, Unique: r.publisher.unique.count()}
-	for _, s := range r.stations {
-		summary.Slots, summary.AirS = summary.Slots+s.slots, max(summary.AirS, s.elapsed)
+	summary := r.past
+	summary.Reads, summary.Unique = r.publisher.reads, r.publisher.unique.count()
+	var failures []error
+	for _, p := range *r.posts.Load() {
+		p.addTo(&summary)
+		failures = append(failures, p.failure)
 	}
 	return summary, errors.Join(failures...)
 }
 
 // current returns the stations. Any goroutine may call it.
-func (r *Reader) current() []*station { return r.stations }
+func (r *Reader) current() (stations []*station) {
+	for _, p := range *r.posts.Load() {
+		stations = append(stations, p.station)
+	}
+	return stations
+}
+
+// Reason returns why a radio is down, or its device while it is up. Any goroutine may call it.
+func (r *Reader) Reason(radio string) string {
+	r.publisher.mutex.Lock()
+	defer r.publisher.mutex.Unlock()
+	for _, s := range r.publisher.sources {
+		if s.name == radio {
+			return s.reason
+		}
+	}
+	return ""
+}
 
 // Tags returns the tags that are present. Any goroutine may call it.
 func (r *Reader) Tags() []presence.Tag { return r.publisher.tags() }
