@@ -1,0 +1,9 @@
+# A USRP B200 or B210 as a Gen2 reader. The method and link follow the loop delay that is measured.
+# Transmit on TX/RX, receive on RX2, each with an antenna of its own.
+radios:
+  - name: uhf
+    driver: uhd
+    region: fcc        # or etsi-lower, etsi-upper, china, japan
+    tx_gain: 60        # of 89.75 dB; raise it until rfidd doctor reads a tag
+    protocols:
+      gen2: {}
