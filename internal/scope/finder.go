@@ -93,9 +93,9 @@ func (f *Finder) review(before float64) {
 		}
 	}
 	if f.best.anchor.outcome() == Nothing {
-		e := f.cut(f.judged, f.end)
-		if l := liveliness(e.iq); l > f.lively {
-			f.best, f.lively = e, l
+		head, tail := f.parts(f.judged, f.end)
+		if l := liveliness(head) + liveliness(tail); l > f.lively {
+			f.best, f.lively = f.cut(f.judged, f.end), l
 		}
 	}
 	f.judged = f.end
@@ -104,7 +104,12 @@ func (f *Finder) review(before float64) {
 // cut copies as much of a stretch as is remembered.
 func (f *Finder) cut(from, to int64) excerpt {
 	from = min(max(from, f.first), f.end)
-	iq := make([]complex64, max(min(to, f.end)-from, 0))
-	copy(iq[copy(iq, f.ring[from%int64(len(f.ring)):]):], f.ring)
-	return excerpt{start: from, iq: iq, hz: f.hz}
+	return excerpt{start: from, iq: slices.Concat(f.parts(from, min(max(to, from), f.end))), hz: f.hz}
+}
+
+// parts returns a stretch that is remembered, which may wrap round the end of the ring.
+func (f *Finder) parts(from, to int64) (head, tail []complex64) {
+	head = f.ring[from%int64(len(f.ring)):]
+	head = head[:min(int64(len(head)), to-from)]
+	return head, f.ring[:int(to-from)-len(head)]
 }

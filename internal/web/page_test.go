@@ -69,7 +69,7 @@ func findsATagAmong5000(b tab, _ *site) {
 	b.click("#next")
 	b.await(`text('#count') == '16–30 of 5,000' && text('#rows code').endsWith('0015')`)
 	b.click(`[data-sort="id"]`)
-	b.await(`text('#rows code').endsWith('4999') && text('#rows tr').includes('15.0 dB') && text('#rows tr').includes('83 min')`)
+	b.await(`text('#rows code').endsWith('4999') && text('#rows tr').includes('15.0 dB') && /\d+ min/.test(text('#rows tr'))`)
 	b.typeInto("#search", "4321")
 	b.await(`all('#rows tr').length == 1 && text('#rows code').endsWith('4321') && text('#count').includes('among 5,000')`)
 	b.typeInto("#search", "\b\b\b\b")

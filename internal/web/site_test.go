@@ -100,9 +100,10 @@ func newSite(air reader.Capture) *site {
 
 // crowd returns tags whose ids rise as their signals fall.
 func crowd(n int) (tags []presence.Tag) {
+	now := time.Now()
 	for i := range n {
 		tags = append(tags, presence.Tag{Reads: 1, Last: event.Event{
-			Radio: "uhf", Protocol: "gen2", ID: fmt.Sprintf("E280%020d", i), Time: time.Now().Add(-time.Duration(i) * time.Second),
+			Radio: "uhf", Protocol: "gen2", ID: fmt.Sprintf("E280%020d", i), Time: now.Add(-time.Duration(i) * time.Second),
 			Signal: protocols.Signal{RSSIdBFS: -40, SNRdB: 40 - float64(i)/200}, Details: []protocols.Field{protocols.Text("uri", fmt.Sprintf("urn:box:%d;", i))},
 		}})
 	}
