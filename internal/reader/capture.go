@@ -35,6 +35,7 @@ func (r *Reader) Capture(ctx context.Context, radio string, samples int) (Captur
 			continue
 		}
 		c := &capturing{Capture: Capture{IQ: make([]complex64, 0, samples)}, full: make(chan struct{})}
+		clear(c.IQ[:samples]) // so that the page faults fall here, and not on the stream
 		for _, p := range s.config.Protocols {
 			c.Protocols = append(c.Protocols, p.Name)
 		}
