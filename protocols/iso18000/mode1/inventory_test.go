@@ -210,3 +210,14 @@ func TestDetailsFollowAnnexA(t *testing.T) {
 		}
 	}
 }
+
+func TestAReadHasTheSignalOfItsTagAlone(t *testing.T) {
+	f := newField(t, mode1.DefaultSettings(), channel(), randomTags(5))
+	f.run(0.5)
+	f.wantAll()
+	for _, r := range f.read.Reads {
+		if r.SNRdB < 20 || r.SNRdB > 28 {
+			t.Errorf("%s is read at %.1f dB, and was sent at 25", r.ID, r.SNRdB)
+		}
+	}
+}
