@@ -39,7 +39,10 @@ func (s section) secret(key string) Secret {
 	if exact, ok := s.viper.Get(s.pathOf(key)).(string); ok && inline {
 		text = exact // with any spaces that were quoted
 	} else if s.viper.Get(s.pathOf(key)) != nil {
-		s.reject(key, "has no value; put one that begins with #, & or ! in quotes")
+		s.reject(key, "has no value; put one that begins with # or & in quotes")
+	}
+	if _, fromEnv := s.env[envName(s.pathOf(key))]; inline && text == "" && !fromEnv && key != "url" {
+		s.warn(key, "is empty, so there is none; put one that begins with ! in quotes")
 	}
 	content, inFile := s.contents(key + "_file")
 	switch {

@@ -8,31 +8,40 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/rfidd/rfidd/internal/servicetest"
 )
 
 // daemon is rfidd run, as a process of its own.
 type daemon struct {
-	t      *testing.T
+	t      testing.TB
 	cmd    *exec.Cmd
 	pipe   io.ReadCloser
 	stdout *bufio.Scanner
+	logs   servicetest.Output
 	url    string
 }
 
 // startDaemon starts one that serves on a free port of the loopback interface.
-func startDaemon(t *testing.T, env []string, args ...string) *daemon {
+func startDaemon(t testing.TB, env []string, args ...string) *daemon {
 	t.Helper()
-	d := &daemon{t: t, cmd: exec.CommandContext(t.Context(), os.Args[0], append([]string{"run", "--json"}, args...)...)}
-	d.cmd.Env = append(append(os.Environ(), asProgram+"=1", "RFIDD_HTTP_LISTEN=127.0.0.1:0", "RFIDD_LOG_FORMAT=json"), env...)
+	return startUnder(t, nil, env, args...)
+}
+
+// startUnder starts one by way of a command that ends by executing its arguments.
+func startUnder(t testing.TB, wrapper, env []string, args ...string) *daemon {
+	t.Helper()
+	argv := slices.Concat(wrapper, []string{os.Args[0], "run", "--json"}, args)
+	d := &daemon{t: t, cmd: exec.CommandContext(t.Context(), argv[0], argv[1:]...)}
+	d.cmd.Env = append(append(os.Environ(), asProgram+"=1", "RFIDD_HTTP_LISTEN="+servicetest.Host+":0", "RFIDD_LOG_FORMAT=json"), env...)
+	d.cmd.Stderr = &d.logs
 	var err error
 	if d.pipe, err = d.cmd.StdoutPipe(); err != nil {
-		t.Fatal(err)
-	}
-	stderr, err := d.cmd.StderrPipe()
-	if err != nil {
 		t.Fatal(err)
 	}
 	if err := d.cmd.Start(); err != nil {
@@ -40,26 +49,43 @@ func startDaemon(t *testing.T, env []string, args ...string) *daemon {
 	}
 	t.Cleanup(func() { _ = d.cmd.Wait() })
 	d.stdout = bufio.NewScanner(d.pipe)
-	for logs := bufio.NewScanner(stderr); d.url == ""; {
-		var entry struct{ URL string }
-		if !logs.Scan() || json.Unmarshal(logs.Bytes(), &entry) != nil {
-			t.Fatalf("the daemon did not start: %s", logs.Text())
+	servicetest.Eventually(t, "the daemon to listen", func() bool {
+		if logs := d.logs.String(); strings.HasPrefix(logs, "rfidd:") || strings.Contains(logs, "\nrfidd:") {
+			t.Fatalf("the daemon did not start: %s", logs)
+		} else if found := servingAt.FindStringSubmatch(logs); found != nil {
+			d.url = found[1]
 		}
-		d.url = entry.URL
-	}
-	go func() { _, _ = io.Copy(io.Discard, stderr) }()
+		return d.url != ""
+	})
 	return d
+}
+
+var servingAt = regexp.MustCompile(`"url": ?"(http[^"]*)"`)
+
+// awaitLog waits until the log has said something so many times.
+func (d *daemon) awaitLog(text string, times int) {
+	d.t.Helper()
+	servicetest.Eventually(d.t, text, func() bool { return strings.Count(d.logs.String(), text) >= times })
+}
+
+func (d *daemon) metric(name string) float64 {
+	d.t.Helper()
+	_, scrape := d.get("/metrics")
+	return servicetest.Metric(d.t, scrape, name)
 }
 
 // await reads the output up to the first line that is wanted.
 func (d *daemon) await(wanted func(line) bool) line {
 	d.t.Helper()
 	for d.stdout.Scan() {
-		if l := parseLines(d.t, d.stdout.Text())[0]; wanted(l) {
+		var l line
+		if err := json.Unmarshal(d.stdout.Bytes(), &l); err != nil {
+			d.t.Fatalf("%q: %v", d.stdout.Text(), err)
+		} else if wanted(l) {
 			return l
 		}
 	}
-	d.t.Fatal("the output ended")
+	d.t.Fatalf("the output ended: %s", &d.logs)
 	return line{}
 }
 

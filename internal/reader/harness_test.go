@@ -2,11 +2,8 @@ package reader
 
 import (
 	"context"
-	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -18,6 +15,7 @@ import (
 	"github.com/rfidd/rfidd/config"
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/internal/metrics"
+	"github.com/rfidd/rfidd/internal/servicetest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -86,19 +84,7 @@ func (o *outcome) of(kind event.Type) (events []event.Event) {
 }
 
 // metric returns the sum of the series whose lines start with prefix.
-func (o *outcome) metric(t *testing.T, prefix string) (sum float64) {
+func (o *outcome) metric(t *testing.T, prefix string) float64 {
 	t.Helper()
-	w := httptest.NewRecorder()
-	o.metrics.Handler().ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
-	found := false
-	for line := range strings.Lines(w.Body.String()) {
-		if fields := strings.Fields(line); strings.HasPrefix(line, prefix) {
-			value, err := strconv.ParseFloat(fields[len(fields)-1], 64)
-			sum, found = sum+value, err == nil
-		}
-	}
-	if !found {
-		t.Fatalf("there is no metric %s", prefix)
-	}
-	return sum
+	return servicetest.Metric(t, servicetest.Scrape(o.metrics), prefix)
 }
