@@ -90,6 +90,21 @@ func TestTheOpenAPIDescriptionIsTrue(t *testing.T) {
 	d.stop(syscall.SIGTERM)
 }
 
+func TestTheDaemonServesThePageAndItsData(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t, nil, "--config", writeFile(t, "rfidd.yaml", "radios: ["+lightRadio("uhf", "tags: [{id: ABCD}]")+"]"))
+	d.await(func(l line) bool { return l.Type == "arrived" })
+	for path, want := range map[string]string{
+		"/": "<title>", "/assets/main.js": "import", "/api/v1/page/status": `"uhf"`, "/api/v1/page/tags": `"ABCD"`,
+		"/api/v1/page/scope?radio=uhf&protocol=gen2": `"spectrum"`,
+	} {
+		if status, body := d.get(path); status != http.StatusOK || !strings.Contains(body, want) {
+			t.Errorf("%s gives %d and lacks %s: %.200s", path, status, want, body)
+		}
+	}
+	d.stop(syscall.SIGTERM)
+}
+
 func TestCurlWithAndWithoutTLS(t *testing.T) {
 	t.Parallel()
 	certFile, keyFile := servicetest.Certificate(t)

@@ -72,11 +72,6 @@ func (s *site) newListeners() []listener {
 	return []listener{httpapi.New(s.log.Logger, s.routes()...)}
 }
 
-// routes is the table of all that is served over HTTP. A test holds it against the OpenAPI description.
-func (s *site) routes() []httpapi.Route {
-	return httpapi.Routes(httpapi.Daemon{Metrics: s.metrics.Handler(), Tags: s.reader.Tags, Down: s.reader.Down, Journal: s.journal})
-}
-
 func run(cmd *cobra.Command, f runFlags) error {
 	hangups := claimHangups(cmd.Context())
 	c, err := config.Load(f.config)

@@ -16,7 +16,14 @@ import (
 	"github.com/rfidd/rfidd/config"
 )
 
-const maxBodyBytes = 64 << 10
+const maxBodyBytes, maxLengthyBodyBytes = 64 << 10, 1 << 20
+
+func (route Route) bodyLimit() int64 {
+	if route.Lengthy {
+		return maxLengthyBodyBytes
+	}
+	return maxBodyBytes
+}
 
 // policy is who may do what. A reload puts another in its place.
 type policy struct {
@@ -84,8 +91,8 @@ func foreign(r *http.Request, needed Right) bool {
 }
 
 // admit answers a request that may not have a route, and reports whether it may.
-func (p *policy) admit(w http.ResponseWriter, r *http.Request, needed Right) bool {
-	switch held := p.rightOf(r); {
+func (p *policy) admit(w http.ResponseWriter, r *http.Request, route Route) bool {
+	switch needed, held := route.Right, p.rightOf(r); {
 	case !p.answersTo(r.Host):
 		Refuse(w, http.StatusForbidden, fmt.Sprintf("this reader does not answer to %q; use its address, or add the name to http.hosts", r.Host))
 	case needed > Public && foreign(r, needed):
@@ -95,8 +102,8 @@ func (p *policy) admit(w http.ResponseWriter, r *http.Request, needed Right) boo
 		Refuse(w, http.StatusUnauthorized, "this needs a valid token, sent as Authorization: Bearer TOKEN")
 	case held < needed:
 		Refuse(w, http.StatusForbidden, "this token may only read; changing tags needs http.token")
-	case r.ContentLength > maxBodyBytes:
-		Refuse(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a request's body may have up to %d bytes", maxBodyBytes))
+	case r.ContentLength > route.bodyLimit():
+		Refuse(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a request's body may have up to %d bytes", route.bodyLimit()))
 	default:
 		return true
 	}
@@ -109,14 +116,16 @@ func (l *listening) guard(route Route) http.HandlerFunc {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		p := l.policy.Load()
-		if !p.admit(w, r, route.Right) {
+		if !p.admit(w, r, route) {
 			return
 		}
 		if !route.endless {
-			ctx, cancel := context.WithTimeout(r.Context(), handlerTimeout)
-			defer cancel()
-			r = r.WithContext(ctx)
-			r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+			if !route.Lengthy {
+				ctx, cancel := context.WithTimeout(r.Context(), handlerTimeout)
+				defer cancel()
+				r = r.WithContext(ctx)
+			}
+			r.Body = http.MaxBytesReader(w, r.Body, route.bodyLimit())
 			route.Handler.ServeHTTP(w, r)
 			return
 		}

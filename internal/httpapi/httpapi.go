@@ -24,11 +24,13 @@ const (
 )
 
 // Route is a handler, its http.ServeMux pattern with a method, and the right that it needs. The
-// request's body is limited to 64 KiB, and its context to 30 s.
+// request's body is limited to 64 KiB, and its context to 30 s, unless it is Lengthy.
 type Route struct {
 	Pattern string
 	Right   Right
 	Handler http.Handler
+	// Lengthy allows a body of 1 MiB, and leaves it to the handler to bound its own time.
+	Lengthy bool
 
 	endless bool // it is a stream
 }
