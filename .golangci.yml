@@ -23,6 +23,7 @@ linters:
     misspell:
       locale: UK
       mode: restricted
+      ignore-rules: [mosquitto]
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -16,7 +16,9 @@ import (
 const asProgram = "TEST_AS_RFIDD"
 
 func TestMain(m *testing.M) {
-	if os.Getenv(asProgram) != "" {
+	if path := os.Getenv(asSoaked); path != "" {
+		os.Exit(runSoaked(path))
+	} else if os.Getenv(asProgram) != "" {
 		main()
 	}
 	os.Exit(m.Run())

@@ -83,7 +83,7 @@ func newPublisher(c *config.Config, o Options) *publisher {
 func (p *publisher) addSource(r config.Radio) *source {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	s := &source{name: r.Name, realtime: r.Live(), zero: time.Now().Round(0), retired: make(chan struct{})}
+	s := &source{name: r.Name, realtime: r.Live(), zero: p.options.WallClock().Round(0), retired: make(chan struct{})}
 	for _, protocol := range r.Protocols {
 		s.protocols = append(s.protocols, &tracked{protocol.Name, p.options.Metrics.Engine(r.Name, protocol.Name), presence.New(p.timeout)})
 	}
@@ -130,7 +130,7 @@ func (p *publisher) take(r *report) {
 		r.tracked.tags.Round(e.OffsetS)
 	case r.kind == ticked:
 		if len(p.inbox) < batchEvents { // otherwise the report itself is late
-			s.synchronise(e.OffsetS)
+			s.synchronise(e.OffsetS, p.options.WallClock())
 		}
 		p.expire(s, e.OffsetS, false)
 	case r.kind == retired:
@@ -146,7 +146,7 @@ func (p *publisher) take(r *report) {
 		p.emit(s, *e)
 	case !p.options.ReadsOnly:
 		s.reason = e.State.Reason
-		s.synchronise(e.OffsetS)
+		s.synchronise(e.OffsetS, p.options.WallClock())
 		p.emit(s, *e)
 		p.expire(s, e.OffsetS, !e.State.Up)
 	}
@@ -191,8 +191,8 @@ func (s *source) at(offset float64) time.Time {
 }
 
 // synchronise notes that the radio's clock reads offset now.
-func (s *source) synchronise(offset float64) {
-	if behind := time.Since(s.at(offset)); s.realtime && behind.Abs() > maxClockError {
+func (s *source) synchronise(offset float64, now time.Time) {
+	if behind := now.Sub(s.at(offset)); s.realtime && behind.Abs() > maxClockError {
 		s.zero = s.zero.Add(behind)
 	}
 }

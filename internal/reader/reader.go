@@ -39,6 +39,8 @@ type Options struct {
 	ReadsOnly bool
 	// Open, if set, takes the drivers' place.
 	Open func(config.Radio) (hw.Radio, error)
+	// WallClock, if set, takes the place of time.Now in dating events.
+	WallClock func() time.Time
 }
 
 // Refusal is a failure that only a change to the command, its configuration or its input can mend.
@@ -68,6 +70,9 @@ type Reader struct {
 func New(c *config.Config, o Options) *Reader {
 	if o.Open == nil {
 		o.Open = open
+	}
+	if o.WallClock == nil {
+		o.WallClock = time.Now
 	}
 	r := &Reader{
 		options: o, publisher: newPublisher(c, o), config: c, generation: 1,

@@ -80,8 +80,9 @@ func (s *spy) visits(pause float64) (visits []burst) {
 	return visits
 }
 
-// busiest returns the most seconds of carrier that any channel has in any window.
-func (s *spy) busiest(window float64) (most float64) {
+// busiest returns the most seconds of carrier that any channel has in any 20 s.
+func (s *spy) busiest() (most float64) {
+	const window = 20
 	for i, first := range s.bursts {
 		var sum float64
 		for _, b := range s.bursts[i:] {
@@ -135,8 +136,8 @@ func TestEachPlanKeepsItsDwellAndPauseAndUsesItsChannelsEqually(t *testing.T) {
 				t.Errorf("visits by channel: %v", uses)
 			}
 			inOrder := slices.IsSortedFunc(visits[:c.channels], func(a, b burst) int { return int(a.hz - b.hz) })
-			if strings.Contains(c.keys, "fcc") && (spy.busiest(20) > 0.4 || inOrder) {
-				t.Errorf("a channel has %.4f s in 20 s; in rising order: %v", spy.busiest(20), inOrder)
+			if strings.Contains(c.keys, "fcc") && (spy.busiest() > 0.4 || inOrder) {
+				t.Errorf("a channel has %.4f s in 20 s; in rising order: %v", spy.busiest(), inOrder)
 			}
 
 			for _, e := range out.of(event.Read) {

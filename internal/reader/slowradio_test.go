@@ -55,8 +55,8 @@ func TestSlowRadiosFind20Tags(t *testing.T) {
 			if arrived := out.of(event.Arrived); len(arrived) != 20 || out.summary.Unique != 20 || len(out.of(event.Departed)) > 0 {
 				t.Fatalf("%d arrived, of %d distinct tags", len(arrived), out.summary.Unique)
 			}
-			if spy.checkRamps(t); strings.Contains(keys, "fcc") && spy.busiest(20) > 0.4 {
-				t.Errorf("a channel has %v s", spy.busiest(20))
+			if spy.checkRamps(t); strings.Contains(keys, "fcc") && spy.busiest() > 0.4 {
+				t.Errorf("a channel has %v s", spy.busiest())
 			}
 		})
 	}

@@ -156,8 +156,25 @@ func (b *Broker) Signal(s syscall.Signal) { _ = b.cmd.Process.Signal(s) }
 // Message is what a subscriber has received.
 type Message struct{ Topic, Payload string }
 
-// Subscribe runs mosquitto_sub with a lasting session, and returns a function that gives its messages so far.
+// Subscribe follows a topic, and returns a function that gives its messages so far.
 func (b *Broker) Subscribe(name, topic string, args ...string) func() []Message {
+	b.tb.Helper()
+	var mutex sync.Mutex
+	var messages []Message
+	b.Follow(name, topic, func(m Message) {
+		mutex.Lock()
+		defer mutex.Unlock()
+		messages = append(messages, m)
+	}, args...)
+	return func() []Message {
+		mutex.Lock()
+		defer mutex.Unlock()
+		return messages[:len(messages):len(messages)]
+	}
+}
+
+// Follow runs mosquitto_sub with a lasting session, and hands over each message on a goroutine of its own.
+func (b *Broker) Follow(name, topic string, take func(Message), args ...string) {
 	b.tb.Helper()
 	_, port, _ := net.SplitHostPort(b.Address)
 	cmd := exec.CommandContext(b.tb.Context(), Program(b.tb, "mosquitto_sub"), append([]string{
@@ -170,23 +187,14 @@ func (b *Broker) Subscribe(name, topic string, args ...string) func() []Message 
 	if err := cmd.Start(); err != nil {
 		b.tb.Fatal(err)
 	}
-	var mutex sync.Mutex
-	var messages []Message
 	var reading sync.WaitGroup
 	reading.Go(func() {
 		for lines := bufio.NewScanner(pipe); lines.Scan(); {
 			topic, payload, _ := strings.Cut(lines.Text(), "\t")
-			mutex.Lock()
-			messages = append(messages, Message{topic, payload})
-			mutex.Unlock()
+			take(Message{topic, payload})
 		}
 		_ = cmd.Wait()
 	})
 	b.tb.Cleanup(reading.Wait)
 	Eventually(b.tb, "the subscription", func() bool { return strings.Contains(b.log.String(), name+" 1 "+topic) })
-	return func() []Message {
-		mutex.Lock()
-		defer mutex.Unlock()
-		return messages[:len(messages):len(messages)]
-	}
 }

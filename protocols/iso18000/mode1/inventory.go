@@ -209,7 +209,7 @@ func (v *inventory) confirm(air protocols.Air, c *candidate) {
 		}
 		// No other tag would answer, so even a reply with errors in it shows that the UID is real.
 		r := c.read()
-		r.Signal = a.reply.signal // the UID may have come through a collision
+		r.Signal = a.signal // the UID may have come through a collision
 		if a.sound && ask.address == v.dataAddress {
 			r.Details = append(r.Details, describeWord(ask.address, a.value())...)
 		}
