@@ -110,8 +110,7 @@ func (s replyShape) name() string {
 
 // errorNames is table I.2.
 var errorNames = map[uint64]string{
-	0x00: "other error", 0x03: "memory overrun", 0x04: "memory locked",
-	0x0B: "insufficient power", 0x0F: "non-specific error",
+	0x00: OtherError, 0x03: MemoryOverrun, 0x04: MemoryLocked, 0x0B: InsufficientPower, 0x0F: NonSpecificError,
 }
 
 func (s replyShape) fields(b protocols.Bits) []protocols.Field {

@@ -4,6 +4,7 @@
 package gen2
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 )
@@ -32,6 +33,17 @@ type Settings struct {
 	Q       int // the first round has 2^Q slots; from there on Q follows the population
 	// EarlyACK starts each ACK before its RN16 has been received, for a radio too slow for T2.
 	EarlyACK bool
+
+	// Filters are sent in order before each round, and Sel is that of its Query.
+	Filters []Filter
+	Sel     Sel
+
+	// Reads are made of every tag, and go into its read's details. Access comes after them.
+	Reads  []Span
+	Access AccessFunc
+	// AccessGrace is how long PowerDown lets a tag's steps go on before it cuts them short. It adds
+	// to Overrun.
+	AccessGrace time.Duration
 }
 
 // DefaultSettings returns the settings of an empty configuration. The session is S2 because its
@@ -50,7 +62,7 @@ func (s Settings) Validate() error {
 	case s.Q < 0 || s.Q > maxQ:
 		return settingError("q", fmt.Sprintf("must be from 0 to %d, got %d", maxQ, s.Q))
 	}
-	if err := s.Link.Validate(); err != nil || !s.EarlyACK {
+	if err := cmp.Or(s.Link.Validate(), s.validateFilters(), s.validateReads()); err != nil || !s.EarlyACK {
 		return err
 	}
 	return s.validateEarlyACK()

@@ -1,0 +1,146 @@
+package gen2
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// AccessFunc is given the PC and EPC of each tag that a round singulates, and returns the steps to
+// take on it at once, if any. It is called on the engine's goroutine, while the tag has no deadline.
+//
+// done, unless it is nil, gets a result for each step just before the tag's read is reported, and
+// may add to the read. The steps end at the first that is not Done, and the rest are NotFound. A
+// tag that is lost among them stays in the round, and so may be offered again.
+type AccessFunc func(pc uint16, epc []byte) (steps []Step, done func(*protocols.Read, []protocols.Result))
+
+// Step is one thing to be done to a singulated tag. Its result's Done counts words.
+type Step struct {
+	Command Command
+	// Password is the access password, or 0 to go without. For Kill it is the kill password.
+	Password uint32
+
+	Bank    Bank
+	Pointer int    // the first word
+	Count   int    // of words to read or erase; for Read, 0 is all from Pointer on
+	Data    []byte // whole words to write
+
+	Locks        Locks
+	Recommission uint8 // for Kill, the bits of table 6.15; a tag that lacks the feature dies
+
+	Bits    protocols.Bits // of a Custom command, which the engine ends with the handle and a CRC-16
+	Delayed bool           // its reply has a pilot, and may take 20 ms
+}
+
+// Command is what a Step does. A long one takes several of the standard's commands (6.3.2.11.3).
+type Command uint8
+
+// The commands. What is written or erased is read back before it counts as done.
+const (
+	Read Command = iota
+	Write
+	BlockWrite
+	BlockErase
+	Lock
+	Kill
+	// BlockPermalock has in Data a bit for each block of user memory, from block 16 × Pointer on.
+	BlockPermalock
+	// ReadPermalocks gives Count words of such bits.
+	ReadPermalocks
+	// Custom is sent once. Its result's Data is the reply up to the handle, and Done counts its bits.
+	Custom
+)
+
+// Locks is the payload of a Lock (figure 6.24). A field that is empty is left as it is.
+type Locks struct {
+	KillPassword, AccessPassword, EPC, TID, User protocols.LockState
+}
+
+// Span is some words of a bank.
+type Span struct {
+	Bank           Bank
+	Pointer, Count int // a Count of 0 is all from Pointer on
+}
+
+// The values of a result's TagError: those of table I.2, and then those that a tag's conduct shows.
+// A code that the table lacks gives "error" and its two hexadecimal digits.
+const (
+	OtherError        = "other error"
+	MemoryOverrun     = "memory overrun"
+	MemoryLocked      = "memory locked"
+	InsufficientPower = "insufficient power"
+	NonSpecificError  = "non-specific error"
+
+	WrongPassword  = "wrong password"
+	PasswordNeeded = "access password needed"
+	Unsupported    = "no reply to this command"
+	NotStored      = "not read back as written"
+)
+
+// maxPayloadWords bounds a mask of blocks and a custom command, and so the time that one takes.
+const maxPayloadWords = 16
+
+// Validate returns a *protocols.SettingError if the step cannot be sent. Such a step is Refused,
+// with that error's text.
+func (s Step) Validate() error {
+	_, known := s.Locks.payload()
+	writes := s.Command == Write || s.Command == BlockWrite || s.Command == BlockPermalock
+	switch {
+	case s.Command > Custom:
+		return settingError("command", fmt.Sprintf("must be one of the package's, got %d", s.Command))
+	case s.Bank > UserBank:
+		return settingError("bank", "must be reserved, epc, tid or user")
+	case s.Pointer < 0 || s.Pointer > maxPointer:
+		return settingError("offset", fmt.Sprintf("must be from 0 to %d, got %d", maxPointer, s.Pointer))
+	case s.Count < 0 || s.Count > maxPointer || s.Count == 0 && (s.Command == BlockErase || s.Command == ReadPermalocks):
+		return settingError("count", fmt.Sprintf("must be from 1 to %d words, got %d", maxPointer, s.Count))
+	case writes && (len(s.Data) == 0 || len(s.Data)%2 != 0):
+		return settingError("data", fmt.Sprintf("must be whole words of 4 hexadecimal digits, got %d digits", 2*len(s.Data)))
+	case s.Command == BlockPermalock && len(s.Data) > 2*maxPayloadWords, s.Command == ReadPermalocks && s.Count > maxPayloadWords:
+		return settingError("count", fmt.Sprintf("must keep within %d blocks from a multiple of 16", 16*maxPayloadWords))
+	case s.Command == Lock && !known:
+		return settingError("lock", "must be lock, unlock, permalock or permaunlock")
+	case s.Recommission > 7:
+		return settingError("recommission", fmt.Sprintf("must be from 0 to 7, got %d", s.Recommission))
+	case s.Command == Custom && (s.Bits.Len() == 0 || s.Bits.Len() > 16*maxPayloadWords):
+		return settingError("bits", fmt.Sprintf("must be from 1 to %d, got %d", 16*maxPayloadWords, s.Bits.Len()))
+	}
+	return nil
+}
+
+// payload returns ten bits of mask and ten of action. A lock that is not for good leaves the
+// permalock bit alone.
+func (l Locks) payload() (bits uint64, known bool) {
+	states := []protocols.LockState{protocols.Unlocked, protocols.PermaUnlocked, protocols.Locked, protocols.PermaLocked} // table 6.43
+	for _, state := range [...]protocols.LockState{l.KillPassword, l.AccessPassword, l.EPC, l.TID, l.User} {
+		bits <<= 2
+		if action := slices.Index(states, state); action >= 0 {
+			bits |= uint64(0b10|action&1)<<10 | uint64(action)
+		} else if state != "" {
+			return 0, false
+		}
+	}
+	return bits, true
+}
+
+func (s Settings) accesses() bool { return s.Access != nil || len(s.Reads) > 0 }
+
+func (s Settings) validateReads() error {
+	for i, span := range s.Reads {
+		switch repeated := slices.ContainsFunc(s.Reads[:i], func(other Span) bool { return other.Bank == span.Bank }); {
+		case span.Bank != TIDBank && span.Bank != UserBank || repeated:
+			return settingError("read", "may have the banks tid and user, once each")
+		case span.step().Validate() != nil:
+			return settingError("read", fmt.Sprintf("cannot have %d words from word %d", span.Count, span.Pointer))
+		}
+	}
+	if s.accesses() && s.EarlyACK {
+		return settingError("read", "needs the inventory method ack")
+	}
+	return nil
+}
+
+func (s Span) step() Step {
+	return Step{Command: Read, Bank: s.Bank, Pointer: s.Pointer, Count: s.Count}
+}
