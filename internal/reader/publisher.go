@@ -16,7 +16,7 @@ import (
 )
 
 // publisher puts the stations' reports into one order, dates them by the wall clock, and adds
-// arrivals and departures.
+// arrivals, departures and what EPCs stand for.
 type publisher struct {
 	options Options
 	inbox   chan report
@@ -26,6 +26,7 @@ type publisher struct {
 	seq    uint64
 	reads  int64
 	unique census
+	epcs   identities
 	beats  atomic.Int64 // rises with each report
 
 	mutex   sync.Mutex // over what follows, and all in the sources
@@ -153,6 +154,7 @@ func (p *publisher) take(r *report) {
 }
 
 func (p *publisher) takeRead(r *report) {
+	p.epcs.add(&r.event)
 	read := p.emit(r.source, r.event)
 	if !p.options.ReadsOnly && r.tracked.tags.Read(read) {
 		read.Type = event.Arrived

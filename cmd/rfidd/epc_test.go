@@ -1,0 +1,69 @@
+package main
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+const (
+	sgtinHex  = "3074257BF7194E4000001A85"
+	sgtinJSON = `{"hex":"3074257BF7194E4000001A85","uri":"urn:epc:id:sgtin:0614141.812345.6789",` +
+		`"tag_uri":"urn:epc:tag:sgtin-96:3.0614141.812345.6789","encoding":"sgtin-96","filter":3,"company_prefix":"0614141",` +
+		`"gtin":"80614141123458","serial":"6789","element_string":"(01)80614141123458(21)6789"}` + "\n"
+)
+
+func TestEPCAsPeopleTypeIt(t *testing.T) {
+	for _, args := range [][]string{
+		{sgtinHex}, {"0x3074257bf7194e4000001a85"}, {"3074 257B F719 4E40 0000 1A85"}, {"3074", "257B", "F719", "4E40", "0000", "1A85"},
+		{"30:74:25:7B:F7:19:4E:40:00:00:1A:85"}, {"3074-257B-F719-4E40-0000-1A85"}, {"\ufeff" + sgtinHex + "\r\n"},
+		{"0x3074, 0x257B, 0xF719, 0x4E40, 0x0000, 0x1A85"},
+		{"urn:epc:tag:sgtin-96:3.0614141.812345.6789"}, {" URN:EPC:TAG:SGTIN-96:3.0614141.812345.6789\n"},
+	} {
+		if r := rfidd(t, nil, append([]string{"epc", "--json"}, args...)...); r != (result{statusDone, sgtinJSON, ""}) {
+			t.Errorf("%q: %+v", args, r)
+		}
+	}
+}
+
+func TestEPCOutcomes(t *testing.T) {
+	for _, c := range []struct {
+		text   string
+		status int
+		want   string
+	}{
+		{sgtinHex, statusDone, "\ngtin            80614141123458\n"},
+		{"350000001000002000000003", statusDone, "urn:epc:tag:gid-96:1.2.3\nencoding        gid-96\n"},
+		{"3934257BF46072C" + strings.Repeat("0", 34), statusDone, "urn:epc:tag:sgln-195:1.0614141.12345.0\n"},
+		{"e28011606000020d6841a3f1", statusDone, "hex             E28011606000020D6841A3F1\nreason          the header E2 is not"},
+		{"3000" + sgtinHex, statusDone, "if 3000 is the PC, the EPC is " + sgtinHex},
+		{"AAF93400" + sgtinHex, statusDone, "if 3400 is the PC, the EPC is " + sgtinHex},
+		{sgtinHex[:23], statusBadInput, "even number of hexadecimal digits, got 23"},
+		{sgtinHex + "0", statusBadInput, "even number of hexadecimal digits, got 25"},
+		{"3O74", statusBadInput, "digit 2 is not 0 to 9 or A to F"},
+		{"0x", statusBadInput, "no digits"},
+		{"", statusBadInput, "needs one EPC"},
+		{"urn:epc:tag:sgtin-96:3.0614141.812345.06789", statusBadInput, "leading zero"},
+		{"urn:epc:id:sgtin:0614141.812345.6789", statusBadInput, "urn:epc:tag:sgtin-96:FILTER.0614141.812345.6789"},
+	} {
+		r := rfidd(t, nil, "epc", c.text)
+		said, silent := r.stdout, r.stderr
+		if c.status != statusDone {
+			said, silent = silent, said
+		}
+		if r.status != c.status || !strings.Contains(said, c.want) || silent != "" {
+			t.Errorf("%q: got %+v, want status %d and %q", c.text, r, c.status, c.want)
+		}
+	}
+}
+
+func TestRunAndDecodeShowTheIdentity(t *testing.T) {
+	base := filepath.Join(t.TempDir(), "tag")
+	config := configFile(t, `sample_rate: 250e3, protocols: {gen2: {profile: slow-radio}}, sim: {realtime: false, tags: [{id: "`+sgtinHex+`"}]}`)
+	for _, args := range [][]string{{"run", "--config", config, "--duration", "0.2s", "--record", base}, {"decode", base + ".sigmf-meta"}} {
+		const want = " uri=urn:epc:id:sgtin:0614141.812345.6789 gtin=80614141123458 serial=6789 "
+		if r := rfidd(t, nil, args...); r.status != statusDone || !strings.Contains(r.stdout, want) {
+			t.Errorf("%v: %+v", args, r)
+		}
+	}
+}

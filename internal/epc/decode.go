@@ -1,0 +1,235 @@
+package epc
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// Identity is what an EPC stands for.
+type Identity struct {
+	Encoding      string // such as sgtin-96
+	URI, TagURI   string
+	Filter        string // a number; "" in GID-96, which has none
+	CompanyPrefix string // "" where there is no Key
+	// Key has its check digit. Serial is set where a barcode gives it apart from the key.
+	Key, Serial Element
+}
+
+// ElementString returns the key and the serial as they are printed under a barcode.
+func (id *Identity) ElementString() (s string) {
+	for _, e := range []Element{id.Key, id.Serial} {
+		if e.Name != "" {
+			s += "(" + e.AI + ")" + e.Value
+		}
+	}
+	return s
+}
+
+// foreignHeader is the error for most EPCs that are not GS1's. It costs no allocation.
+type foreignHeader uint8
+
+func (h foreignHeader) Error() string {
+	if name, ok := undecoded[uint64(h)]; ok {
+		return fmt.Sprintf("the header %02X is that of %s, which is not decoded", uint8(h), name)
+	}
+	return fmt.Sprintf("the header %02X is not that of a known GS1 encoding", uint8(h))
+}
+
+var errNotHex = errors.New("an EPC is two or more hexadecimal digits, in upper case")
+
+// Decode reads an EPC, given in upper-case hexadecimal without PC and CRC. Any bits after its last
+// field must be zeros, so that two tags never have one tag URI unless they differ only in length.
+func Decode(hex string) (Identity, error) {
+	r := bitReader{hex: hex}
+	header := r.take(headerBits)
+	e := encodings[header]
+	switch {
+	case r.short || r.foul:
+		return Identity{}, errNotHex
+	case e == nil:
+		return Identity{}, foreignHeader(header)
+	case 4*len(hex) < e.bits:
+		return Identity{}, fmt.Errorf("%s: it has %d bits, and needs %d", e.name, 4*len(hex), e.bits)
+	}
+
+	var (
+		storage   [96]byte
+		values    [mostFields][]byte
+		buf       = storage[:0]
+		partition int
+	)
+	for i, f := range e.fields {
+		if f.kind == partitioned {
+			if partition = int(r.take(partitionBits)); partition >= len(prefixBits) {
+				return Identity{}, fmt.Errorf("%s: there is no partition %d", e.name, partition)
+			}
+		}
+		f.fit(partition)
+		start := len(buf)
+		var err error
+		buf, err = f.read(buf, &r)
+		switch values[i] = buf[start:]; {
+		case r.foul:
+			return Identity{}, errNotHex
+		case r.short:
+			err = fmt.Errorf("it ends within the %s", f.name)
+		case err == nil:
+			err = f.check(values[i])
+		}
+		if err != nil {
+			return Identity{}, fmt.Errorf("%s: %w", e.name, err)
+		}
+	}
+	if end := r.at; !r.zeros(4*len(hex) - end) {
+		return Identity{}, fmt.Errorf("%s: the bits after the first %d are not all zeros", e.name, end)
+	}
+	return e.identity(values[:len(e.fields)]), nil
+}
+
+// read appends the field's characters.
+func (f *field) read(buf []byte, r *bitReader) ([]byte, error) {
+	start := len(buf)
+	switch f.kind {
+	case plainNumber:
+		return strconv.AppendUint(buf, r.take(f.bits), 10), nil
+	case markedNumber:
+		if buf = strconv.AppendUint(buf, r.take(f.bits), 10); buf[start] != '1' {
+			return buf, f.refuse(buf[start:], "lacks the 1 that must be stored before it")
+		}
+		return append(buf[:start], buf[start+1:]...), nil
+	case sevenBitText:
+		end := r.at + f.bits
+		for r.at+7 <= end {
+			c := byte(r.take(7))
+			if c == 0 {
+				break
+			}
+			buf = append(buf, c)
+		}
+		if !r.zeros(end - r.at) {
+			return buf, f.refuse(buf[start:], "is followed by bits that are not zeros")
+		}
+	case sixBitText:
+		for c := r.take(6); c != 0; c = r.take(6) {
+			buf = append(buf, fromSixBits(c))
+		}
+	case cageCode:
+		for i := range cageLength {
+			c := r.take(f.bits / cageLength)
+			if f.bits/cageLength == 6 {
+				c = uint64(fromSixBits(c))
+			}
+			if i > 0 || c != ' ' {
+				buf = append(buf, byte(c))
+			}
+		}
+	default:
+		var storage [uint64Digits]byte
+		value := bytes.TrimLeft(strconv.AppendUint(storage[:0], r.take(f.bits), 10), "0")
+		for range f.most - len(value) {
+			buf = append(buf, '0')
+		}
+		buf = append(buf, value...)
+	}
+	return buf, nil
+}
+
+func fromSixBits(c uint64) byte {
+	if c < ' ' {
+		c += '@'
+	}
+	return byte(c)
+}
+
+// identity writes all of an Identity's strings as parts of one, which is its only allocation.
+func (e *encoding) identity(values [][]byte) Identity {
+	var storage [320]byte
+	buf := append(append(append(storage[:0], tagPrefix...), e.name...), ':')
+	filterStart, filterEnd := len(buf), len(buf)
+	if e.filtered() {
+		buf, filterEnd, values = append(append(buf, values[0]...), '.'), filterStart+len(values[0]), values[1:]
+	}
+	body := len(buf)
+	for i, value := range values {
+		if i > 0 {
+			buf = append(buf, '.')
+		}
+		buf = appendEscaped(buf, value)
+	}
+	tagEnd := len(buf)
+	buf = append(append(append(append(buf, idPrefix...), e.scheme()...), ':'), buf[body:tagEnd]...)
+	uriEnd := len(buf)
+	var serial []byte
+	if e.key.name != "" {
+		buf, serial = e.key.appendKey(buf, values)
+	}
+	keyEnd := len(buf)
+	all := string(append(buf, serial...))
+
+	id := Identity{Encoding: e.name, TagURI: all[:tagEnd], URI: all[tagEnd:uriEnd], Filter: all[filterStart:filterEnd]}
+	if e.key.name != "" {
+		id.CompanyPrefix, id.Key = all[body:body+len(values[0])], Element{e.key.name, e.key.ai, all[uriEnd:keyEnd]}
+	}
+	if serial != nil {
+		id.Serial = Element{e.fields[len(e.fields)-1].name, e.key.serialAI, all[keyEnd:]}
+	}
+	return id
+}
+
+func (e *encoding) scheme() string { return e.name[:strings.IndexByte(e.name, '-')] }
+
+func (e *encoding) filtered() bool { return e.fields[0].name == filter.name }
+
+const hexDigits = digits + "ABCDEF"
+
+func appendEscaped(buf, value []byte) []byte {
+	for _, c := range value {
+		if escaped.holds[c] {
+			buf = append(buf, '%', hexDigits[c>>4], hexDigits[c&15])
+		} else {
+			buf = append(buf, c)
+		}
+	}
+	return buf
+}
+
+// bitReader takes bits straight from hexadecimal digits, as a read's id has them.
+type bitReader struct {
+	hex   string
+	at    int  // in bits
+	short bool // more was taken than there is; that reads as 0
+	foul  bool // a character was no digit
+}
+
+// take returns the next n bits, up to 64.
+func (r *bitReader) take(n int) (v uint64) {
+	if r.at+n > 4*len(r.hex) {
+		r.short = true
+		return 0
+	}
+	for n > 0 {
+		digit := r.hex[r.at>>2] - '0'
+		if digit > 9 {
+			r.foul = r.foul || digit-('A'-'0') > 5
+			digit -= 'A' - '0' - 10
+		}
+		left := 4 - r.at&3
+		width := min(left, n)
+		v = v<<width | uint64(digit)>>(left-width)&(1<<width-1)
+		r.at, n = r.at+width, n-width
+	}
+	return v
+}
+
+// zeros takes n bits, and tells whether they are all 0.
+func (r *bitReader) zeros(n int) bool {
+	for ; n > 0; n -= 64 {
+		if r.take(min(n, 64)) != 0 || r.foul {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,143 @@
+package epc
+
+import (
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Encode returns the EPC of a tag URI in hexadecimal, with zeros up to a whole word.
+func Encode(tagURI string) (string, error) {
+	rest, ok := cutPrefixFold(tagURI, tagPrefix)
+	if !ok {
+		return "", notTagURI(tagURI)
+	}
+	name, body, _ := strings.Cut(rest, ":")
+	var names []string
+	for header, e := range encodings {
+		if e == nil {
+			continue
+		}
+		if names = append(names, e.name); strings.EqualFold(e.name, name) {
+			hex, err := e.encode(header, body)
+			if err != nil {
+				return "", fmt.Errorf("%s: %w", e.name, err)
+			}
+			return hex, nil
+		}
+	}
+	return "", fmt.Errorf("the encoding %q is none of %s", name, strings.Join(names, ", "))
+}
+
+func cutPrefixFold(s, prefix string) (string, bool) {
+	if len(s) < len(prefix) || !strings.EqualFold(s[:len(prefix)], prefix) {
+		return s, false
+	}
+	return s[len(prefix):], true
+}
+
+// notTagURI explains what is wrong, and for a pure identity offers the tag URIs that can hold it.
+func notTagURI(uri string) error {
+	rest, pure := cutPrefixFold(uri, idPrefix)
+	scheme, body, _ := strings.Cut(rest, ":")
+	var choices []string
+	var refusal error
+	for header, e := range encodings {
+		if !pure || e == nil || !strings.EqualFold(e.scheme(), scheme) {
+			continue
+		}
+		trial, shown := body, body
+		if e.filtered() {
+			trial, shown = "0."+body, "FILTER."+body
+		}
+		if _, refusal = e.encode(header, trial); refusal == nil {
+			choices = append(choices, tagPrefix+e.name+":"+shown)
+		}
+	}
+	const lacking = "a pure-identity URI does not say how a tag holds it"
+	switch {
+	case choices != nil:
+		return fmt.Errorf("%s: give a tag URI, %s", lacking, strings.Join(choices, " or "))
+	case refusal != nil:
+		return fmt.Errorf("%s, and no tag can hold this one: %w", lacking, refusal)
+	}
+	return fmt.Errorf("%q is not a tag URI, such as %ssgtin-96:3.0614141.812345.6789", uri, tagPrefix)
+}
+
+func (e *encoding) encode(header int, body string) (string, error) {
+	if strings.HasPrefix(body, "[") {
+		return "", fmt.Errorf("the control fields in %q are no part of the EPC: leave them out", body)
+	}
+	// Only a last field can hold a point.
+	parts := strings.SplitN(body, ".", len(e.fields))
+	if len(parts) < len(e.fields) {
+		names := make([]string, len(e.fields))
+		for i, f := range e.fields {
+			names[i] = f.name
+		}
+		return "", fmt.Errorf("%q needs %d fields with points between: %s", body, len(names), strings.Join(names, ", "))
+	}
+
+	var bits protocols.Bits
+	bits.Append(uint64(header), headerBits)
+	partition := 0
+	for i, f := range e.fields {
+		value, err := url.PathUnescape(parts[i])
+		if err != nil {
+			return "", f.refuse([]byte(parts[i]), "has a % without two hexadecimal digits after it: write % itself as %25")
+		}
+		if f.kind == partitioned {
+			if len(value) < shortestPrefix || len(value) > longestPrefix {
+				return "", f.refuse([]byte(value), fmt.Sprintf("must have %d to %d digits", shortestPrefix, longestPrefix))
+			}
+			partition = longestPrefix - len(value)
+			bits.Append(uint64(partition), partitionBits)
+		}
+		f.fit(partition)
+		if err := f.write(&bits, []byte(value)); err != nil {
+			return "", err
+		}
+	}
+	for bits.Len() < e.bits || bits.Len()%wordBits != 0 {
+		bits.Append(0, 1)
+	}
+	return bits.Hex(0, bits.Len()), nil
+}
+
+func (f *field) write(bits *protocols.Bits, value []byte) error {
+	if err := f.check(value); err != nil {
+		return err
+	}
+	characters := func(text []byte, width int) {
+		for _, c := range text {
+			bits.Append(uint64(c), width)
+		}
+	}
+	switch f.kind {
+	case sevenBitText:
+		characters(value, 7)
+		characters(make([]byte, f.bits-7*len(value)), 1)
+	case sixBitText:
+		characters(value, 6)
+		bits.Append(0, 6)
+	case cageCode:
+		characters(fmt.Appendf(nil, "%*s", cageLength, value), f.bits/cageLength)
+	default:
+		if f.kind == plainNumber && len(value) > 1 && value[0] == '0' {
+			return f.refuse(value, "has a leading zero, which this encoding cannot keep")
+		}
+		lead := "0"
+		if f.kind == markedNumber {
+			lead = "1"
+		}
+		n, err := strconv.ParseUint(lead+string(value), 10, f.bits)
+		if err != nil {
+			return f.refuse(value, fmt.Sprintf("is over %d, the most that its %d bits hold", uint64(1)<<f.bits-1, f.bits))
+		}
+		bits.Append(n, f.bits)
+	}
+	return nil
+}
