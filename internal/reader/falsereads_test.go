@@ -1,0 +1,100 @@
+package reader
+
+import (
+	"flag"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/rfidd/rfidd/config"
+	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/internal/enginetest"
+	"github.com/rfidd/rfidd/internal/event"
+	"github.com/rfidd/rfidd/internal/sim"
+	"github.com/rfidd/rfidd/protocols"
+)
+
+var jamFor = flag.Duration("jam", 2*time.Second, "the air time of TestNoiseAndInterferenceGiveNoRead")
+
+// overheard is a radio with listeners beside it.
+type overheard struct {
+	hw.Radio
+	listeners []protocols.Listener
+}
+
+func (o overheard) Read(buf []complex64) (hw.Block, error) {
+	block, err := o.Radio.Read(buf)
+	for _, l := range o.listeners {
+		l.Feed(block.Start, buf[:block.Len])
+	}
+	return block, err
+}
+
+// overhear runs a simulated radio, and returns what it read and what the named listeners did.
+func overhear(t *testing.T, keys string, seconds float64, jammed bool, names ...string) (*outcome, map[string]*enginetest.Tally) {
+	t.Helper()
+	tallies := map[string]*enginetest.Tally{}
+	out := mustRun(t, configure(t, keys), seconds, Options{Open: func(r config.Radio) (hw.Radio, error) {
+		var others []sim.Population
+		if jammed {
+			others = append(others, sim.NewJammer(SimConfig(r)))
+		}
+		radio := overheard{Radio: Simulate(r, SimConfig(r), others...)}
+		for _, name := range names {
+			tallies[name] = enginetest.NewTally()
+			hooks := tallies[name].Hooks()
+			hooks.Frame = nil
+			radio.listeners = append(radio.listeners, NewListener(name, r.Device.SampleRate, hooks))
+		}
+		return radio, nil
+	}})
+	return out, tallies
+}
+
+// Each interrogator works an empty field with its listener beside it, so both are looking for
+// replies all the time. scripts/soak makes it ten minutes.
+func TestNoiseAndInterferenceGiveNoRead(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is too slow for the race detector")
+	}
+	for _, c := range []struct{ name, protocol, keys, rate string }{
+		{"gen2-miller", "gen2", "profile: dense", "1.25e6"},
+		{"gen2-fm0", "gen2", "profile: slow-radio", "250e3"},
+		{"gen2-probe", "gen2", "profile: slow-radio, inventory: probe", "250e3"},
+		{"type-d", "iso18000-64", "", "2e6"},
+		{"mode-1", "iso18000-4-mode1", "", "500e3"},
+		{"mode-2", "iso18000-4-mode2", "", "1e6"},
+		{"animal", "iso14223", "advanced: always", "125e3"},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			keys := fmt.Sprintf("sample_rate: %s, protocols: {%s: {%s}}, sim: {tags: []}", c.rate, c.protocol, c.keys)
+			out, heard := overhear(t, keys, jamFor.Seconds(), true, c.protocol)
+			if reads := out.of(event.Read); len(reads) > 0 {
+				t.Errorf("the interrogator has %d reads, the first %+v", len(reads), reads[0])
+			}
+			if reads := heard[c.protocol].Reads; len(reads) > 0 {
+				t.Errorf("the listener has %d reads, the first %+v", len(reads), reads[0])
+			}
+			t.Logf("%.0f s, %d slots; the listener dropped %v", out.summary.AirS, out.summary.Slots, heard[c.protocol].Rejects)
+		})
+	}
+}
+
+func TestNoListenerReadsAnotherProtocolsTags(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is too slow for the race detector")
+	}
+	for _, own := range config.ProtocolNames(0) {
+		t.Run(own, func(t *testing.T) {
+			t.Parallel()
+			keys := fmt.Sprintf("sample_rate: 2e6, sim: {tags: [{protocol: %s, count: 3, ebn0_db: 35}]}", own)
+			_, heard := overhear(t, keys, max(jamFor.Seconds()/30, 0.7), false, config.ProtocolNames(0)...)
+			for name, tally := range heard {
+				if len(tally.Reads) > 0 != (name == own) {
+					t.Errorf("the %s listener reads %v", name, tally.Unique)
+				}
+			}
+		})
+	}
+}
