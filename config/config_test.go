@@ -232,6 +232,21 @@ func TestAllProblemsComeAtOnce(t *testing.T) {
 	}
 }
 
+func numbered(format string, count int) string {
+	var text strings.Builder
+	for i := range count {
+		_, _ = fmt.Fprintf(&text, format, i)
+	}
+	return text.String()
+}
+
+func TestAFloodOfUnknownKeysIsCounted(t *testing.T) {
+	got := problems(t, "c.yaml", "radios: [{sim: {tags: [&a {"+numbered("k%d: 1,", 100)+"}"+strings.Repeat(", *a", 99)+"]}}]")
+	if len(got) != maxProblems+1 || got[maxProblems] != "and 9950 more problems" || !strings.Contains(got[maxProblems-1], "unknown key") {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestUnreadableFiles(t *testing.T) {
 	laughs := "a: &a [x,x,x,x,x,x,x,x,x,x]\n"
 	for c := 'b'; c < 'm'; c++ {
@@ -250,6 +265,13 @@ func TestUnreadableFiles(t *testing.T) {
 		{"c.yaml", "radios: []", "radios: is empty"},
 		{"c.json", "{\n\"reader\": \"a\",\n}", "not valid JSON: line 3"},
 		{"c.json", `{"reader": "a", "reader": "b"}`, "given twice"},
+		{"c.json", "{" + numbered(`"k%d": 1,`, 1000) + `"k": 1}`, "more than 200 keys"},
+		{"c.yaml", "radios: [{sim: &s {tags: [" + strings.Repeat("{},", 13000) + "]}}, {sim: *s}]", "radios[1].sim.tags: brings the file's lists"},
+		{"c.yaml", numbered("k%d: 1\n", 1000), "line 201: one table has more than 200 keys"},
+		{"c.toml", numbered("k%d = 1\n", 1000), "more than 200 keys"},
+		{"c.toml", "a = " + strings.Repeat("[", 1<<20), "limit of 64 KiB for TOML"},
+		{"c.toml", "a = " + strings.Repeat("[", 30000) + strings.Repeat("]", 30000), "more than 32 levels"},
+		{"c.toml", strings.Repeat("a.", 100) + "a = 1", "more than 32 levels"},
 		{"c.toml", "\nreader = dock", "not valid TOML: line 2"},
 	} {
 		if got := problems(t, c[0], c[1]); len(got) != 1 || !strings.Contains(got[0], c[2]) {

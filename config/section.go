@@ -71,6 +71,9 @@ func (s section) has(key string) bool {
 
 func (s section) child(key string) section { return s.section(s.ask(key)) }
 
+// maxListed bounds the time that a file can take to read.
+const maxListed = 25_000
+
 // items returns the tables of a list.
 func (s section) items(key string, most int) (items []section) {
 	path, given := s.ask(key), 0
@@ -86,7 +89,11 @@ func (s section) items(key string, most int) (items []section) {
 	if given > most {
 		s.fail(path, fmt.Sprintf("has %d items, and the limit is %d", given, most))
 		return nil
+	} else if s.listed+given > maxListed {
+		s.fail(path, fmt.Sprintf("brings the file's lists to more than the limit of %d items in all", maxListed))
+		return nil
 	}
+	s.listed += given
 	for i := 0; i < given || s.inEnv(path+"."+strconv.Itoa(i)); i++ {
 		items = append(items, s.section(path+"."+strconv.Itoa(i)))
 	}

@@ -21,6 +21,7 @@ type source struct {
 	env      map[string]bool     // the RFIDD_ variables, and whether each was asked for
 	asked    map[string][]string // the keys of each section, by its path
 	sections []string            // those paths, in order
+	listed   int                 // the tables read from lists so far
 	problems []string
 	failed   map[string]bool // the paths that have one
 	warnings []string
@@ -95,8 +96,12 @@ func (s *source) rejectUnknown() {
 	for _, path := range s.sections {
 		t, _ := s.viper.Get(path).(table)
 		for _, key := range slices.Sorted(maps.Keys(t)) {
-			if !slices.Contains(s.asked[path], key) {
-				s.fail(section{s, path}.pathOf(key), "unknown key; "+s.suggest(path, key))
+			switch {
+			case slices.Contains(s.asked[path], key):
+			case len(s.problems) < maxProblems:
+				s.fail(section{s, path}.pathOf(fmt.Sprintf("%.80s", key)), "unknown key; "+s.suggest(path, key))
+			default: // it will only be counted, and a suggestion is costly
+				s.problems = append(s.problems, "")
 			}
 		}
 	}

@@ -26,6 +26,9 @@ type (
 const (
 	maxNodes = 1_000_000 // YAML's aliases can make a huge tree of a small file
 	maxDepth = 32
+	maxKeys  = 200 // of one table
+	// TOML's parser takes stack for each level, without limit, and time by the square of a table's keys.
+	maxTOMLBytes = 64 << 10
 )
 
 var errTooDeep = fmt.Errorf("it nests more than %d levels deep", maxDepth)
@@ -44,6 +47,9 @@ func (s syntax) Decode(text []byte, into table) error {
 	case "json":
 		decode = decodeJSON
 	case "toml":
+		if len(text) > maxTOMLBytes {
+			return fmt.Errorf("larger than the limit of %d KiB for TOML; use YAML or JSON", maxTOMLBytes>>10)
+		}
 		decode = decodeTOML
 	}
 	tree, err := decode(text)
@@ -63,6 +69,8 @@ func put(t table, key string, value any) error {
 	key = strings.ToLower(strings.TrimSpace(key))
 	if _, twice := t[key]; twice {
 		return fmt.Errorf("the key %q is given twice", key)
+	} else if len(t) == maxKeys {
+		return fmt.Errorf("one table has more than %d keys", maxKeys)
 	}
 	t[key] = value
 	return nil
@@ -149,7 +157,11 @@ func yamlTable(n *yaml.Node, children list) (table, error) {
 			return nil, fmt.Errorf("line %d: << must refer to keys and their values", n.Line)
 		}
 		for key, value := range defaults {
-			_ = put(t, key, value)
+			if _, own := t[key]; own {
+				continue
+			} else if err := put(t, key, value); err != nil {
+				return nil, fmt.Errorf("line %d: %w", n.Line, err)
+			}
 		}
 	}
 	return t, nil
@@ -209,17 +221,20 @@ func decodeTOML(text []byte) (table, error) {
 		}
 		return nil, errors.New(reason)
 	}
-	root, err := fromTOML(parsed)
+	root, err := fromTOML(parsed, 0)
 	tree, _ := root.(table)
 	return tree, err
 }
 
-func fromTOML(node any) (_ any, err error) {
+func fromTOML(node any, depth int) (_ any, err error) {
+	if depth > maxDepth {
+		return nil, errTooDeep
+	}
 	switch n := node.(type) {
 	case table:
 		t := table{}
 		for key, value := range n {
-			if value, err = fromTOML(value); err == nil {
+			if value, err = fromTOML(value, depth+1); err == nil {
 				err = put(t, key, value)
 			}
 			if err != nil {
@@ -229,7 +244,7 @@ func fromTOML(node any) (_ any, err error) {
 		return t, nil
 	case list:
 		for i := 0; i < len(n) && err == nil; i++ {
-			n[i], err = fromTOML(n[i])
+			n[i], err = fromTOML(n[i], depth+1)
 		}
 		return n, err
 	case int64, float64:
