@@ -85,7 +85,7 @@ func (d datatype) size() int {
 	return 2 * d.width
 }
 
-// inPlace says that decode's source may be the memory of its destination.
+// inPlace says that decode's source must be the memory of its destination.
 func (d datatype) inPlace() bool { return d.kind == float && d.width == 4 }
 
 // decode fills dst from raw, which it may change. Real samples are converted as pairs, so after an
@@ -100,8 +100,7 @@ func (d datatype) decode(dst []complex64, raw []byte) {
 		swapBytes(raw, d.width)
 	}
 	switch {
-	case d.kind == float && d.width == 4:
-		dsp.FromFloat32(dst, raw)
+	case d.inPlace(): // raw is the memory of dst, and every supported processor is little-endian
 	case d.kind == signed && d.width == 2:
 		dsp.FromInt16(dst, raw)
 	case d.kind == signed && d.width == 1:
@@ -121,7 +120,7 @@ func (d datatype) decode(dst []complex64, raw []byte) {
 // number converts one little-endian number of a kind that has no kernel.
 func (d datatype) number(raw []byte) float32 {
 	if d.kind == float {
-		return finite(math.Float64frombits(binary.LittleEndian.Uint64(raw)))
+		return float32(math.Float64frombits(binary.LittleEndian.Uint64(raw)))
 	}
 	var v uint32 // aligned to its top bit, so that all widths share one scale
 	for _, b := range raw[:d.width] {
@@ -132,14 +131,6 @@ func (d datatype) number(raw []byte) float32 {
 	}
 	halfStep := float64(uint32(1)<<(32-8*d.width)) / 2
 	return float32((float64(v)+halfStep)/(1<<31) - 1)
-}
-
-// finite returns v, or 0 if it is NaN or too large for a float32.
-func finite(v float64) float32 {
-	if math.Abs(v) <= math.MaxFloat32 {
-		return float32(v)
-	}
-	return 0
 }
 
 // spread turns the pairs of real samples at the start of x into one complex sample each.

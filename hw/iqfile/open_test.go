@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"math/cmplx"
@@ -240,12 +241,18 @@ func TestNames(t *testing.T) {
 	}
 }
 
-func TestNumbersThatAreNotFiniteBecomeZero(t *testing.T) {
-	nan, inf := float32(math.NaN()), float32(math.Inf(-1))
-	for name, d := range map[string]datatype{"cf32": cf32, "cf64": {kind: float, width: 8}} {
-		raw := encode(slices.Repeat([]complex64{complex(nan, 5), complex(-3e4, inf)}, 20), d)
-		r := mustOpen(t, files{"a": string(raw)}.create(t, "a"), Options{Format: name, SampleRate: 1e6})
-		expect(t, r, slices.Repeat([]complex64{5i, -3e4}, 20), 0, "")
+func TestNumbersThatAreNotFiniteAreFilledIn(t *testing.T) {
+	want, spoilt := testSignal(50), testSignal(50)
+	spoilt[7], spoilt[20] = complex(float32(math.NaN()), imag(want[7])), complex64(cmplx.Inf())
+	var text string
+	for _, v := range spoilt {
+		text += fmt.Sprintln(real(v), imag(v))
+	}
+	for format, raw := range map[string][]byte{
+		"cf32": encode(spoilt, cf32), "cf64_be": encode(spoilt, datatype{kind: float, width: 8, bigEndian: true}), "text": []byte(text),
+	} {
+		r := mustOpen(t, files{"a": string(raw)}.create(t, "a"), Options{Format: format, SampleRate: 1e6})
+		expect(t, r, want, 1e-5, "NaN or infinity in 2 of 50 samples")
 	}
 }
 

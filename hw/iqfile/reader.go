@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/rfidd/rfidd/dsp"
 	"github.com/rfidd/rfidd/hw"
 )
 
@@ -36,6 +37,7 @@ type Reader struct {
 	captures []capture  // those not yet begun
 	index    int64      // samples read
 	lost     int64      // samples that the recorder says it dropped before index
+	mended   int64      // samples that held a NaN or an infinity
 
 	scratch  []byte
 	warnings []string
@@ -94,7 +96,13 @@ func (r *Reader) Real() bool { return r.datatype.real }
 func (r *Reader) Progress() (done, total int64) { return r.in.done.Load(), r.in.total }
 
 // Warnings lists the flaws that were read past, a line each. It is complete once Read has ended.
-func (r *Reader) Warnings() []string { return slices.Clone(r.warnings) }
+func (r *Reader) Warnings() []string {
+	all := slices.Clone(r.warnings)
+	if r.mended > 0 {
+		all = append(all, fmt.Sprintf("%s: NaN or infinity in %d of %d samples, which were filled in from their neighbours", r.name, r.mended, r.index))
+	}
+	return all
+}
 
 func (r *Reader) warn(flaw string) { r.warnings = append(r.warnings, r.name+": "+flaw) }
 
@@ -112,6 +120,9 @@ func (r *Reader) Read(buf []complex64) (hw.Block, error) {
 		if err != nil {
 			r.stop(err)
 		}
+	}
+	if r.text != nil || r.datatype.kind == float {
+		r.mended += int64(dsp.Mend(buf[:n]))
 	}
 	block := hw.Block{Start: r.index + r.lost, Len: n}
 	r.index += int64(n)

@@ -106,7 +106,7 @@ func (r *Reader) readText(buf []complex64) (int, error) {
 		values, columns := parseLine(line)
 		switch {
 		case columns == t.columns:
-			re, im := finite(values[t.counter]*t.scale), finite(values[t.counter+1]*t.scale)
+			re, im := float32(values[t.counter]*t.scale), float32(values[t.counter+1]*t.scale)
 			if t.swapped && !r.datatype.real {
 				re, im = im, re
 			}

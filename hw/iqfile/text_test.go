@@ -46,11 +46,11 @@ func TestTextColumns(t *testing.T) {
 	iq, reals := []complex64{0.5 - 2i, 300}, []complex64{0.5, 300}
 	for text, want := range map[string][]complex64{
 		"0.5,-2\n3e2,0\n":                       iq,
-		"I, Q\r\n0.5, -2\r\n300, NaN\r\n":       iq,
+		"I, Q\r\n0.5, -2\r\n300, -0\r\n":        iq,
 		"Q,I\n-2,0.5\n0,300\n":                  iq,
 		"0.5 -2\n300  0\n":                      iq,
 		"I;Q\n0,5;-2\n300;0,0\n;\n":             iq,
-		"0,5\t-2\n300\t1e99\n":                  iq,
+		"0,5\t-2\n300\t1e-99\n":                 iq,
 		",I,Q\n0,0.5,-2\n1,300,0\n":             iq,
 		"\"Time (s)\",I,Q\n0,0.5,-2\n1,300,0\n": iq,
 		"time,volts\n0,0.5\n1e-6,300\n":         reals,
