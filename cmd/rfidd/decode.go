@@ -77,7 +77,7 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 	var radio hw.Radio = file
 	var finder *scope.Finder
 	if picture != nil {
-		finder = scope.NewFinder(file.Info().SampleRate, names, reader.NewListener)
+		finder = scope.NewFinder(file.Info().SampleRate, names, reader.NewConditionedListener)
 		radio = watchedRadio{file, finder}
 	}
 

@@ -1,15 +1,22 @@
 package reader
 
-import "github.com/rfidd/rfidd/protocols"
+import (
+	"github.com/rfidd/rfidd/internal/condition"
+	"github.com/rfidd/rfidd/protocols"
+)
 
 // listenBlock is how many samples are read at a time: few enough to stay in the cache.
 const listenBlock = 16384
 
 // listen feeds all that is received to a listener for each protocol.
 func (st *stream) listen() error {
-	a := st.newAudience()
+	names := make([]string, len(st.config.Protocols))
+	for i, p := range st.config.Protocols {
+		names[i] = p.Name
+	}
+	a := newConditioned(names, st.info.SampleRate, st.hooks)
 	defer st.account()
-	defer a.flush()
+	defer a.Flush()
 	st.setState(st.ctx, true, describe(st.info))
 
 	size := min(listenBlock, st.span(tickSeconds/2))
@@ -21,17 +28,32 @@ func (st *stream) listen() error {
 			return err
 		}
 		if st.radio.Info().FrequencyHz != st.info.FrequencyHz { // a recording of a reader that hops
-			a.flush()
+			a.Flush()
 			st.account()
 		}
 		st.tap(block.Start, buf[:block.Len])
-		a.feed(block.Start, buf[:block.Len])
+		a.Feed(block.Start, buf[:block.Len])
 		if err := st.tick(); err != nil {
 			return err
 		}
 		turn ^= 1
 	}
 	return nil
+}
+
+// newConditioned returns the listeners of some protocols, behind the stage that corrects their
+// samples. A block must stay unchanged until the next call of Feed has returned.
+func newConditioned(names []string, sampleRate float64, hooks func(protocol int) protocols.Hooks) protocols.Listener {
+	return condition.New(sampleRate, func(via func(protocols.Hooks) protocols.Hooks) protocols.Listener {
+		return newAudience(names, sampleRate, func(i int) protocols.Hooks { return via(hooks(i)) })
+	})
+}
+
+// NewConditionedListener is NewListener behind the stage that corrects its samples.
+func NewConditionedListener(protocol string, sampleRate float64, hooks protocols.Hooks) protocols.Listener {
+	return condition.New(sampleRate, func(via func(protocols.Hooks) protocols.Hooks) protocols.Listener {
+		return NewListener(protocol, sampleRate, via(hooks))
+	})
 }
 
 // audience is the listeners of one radio. While the reader of a dominant protocol is heard at
@@ -44,14 +66,16 @@ type audience struct {
 	heard    [3]bool // whether it was at work in the last blocks, the latest first
 	held     []complex64
 	heldFrom int64
+	spare    []complex64 // for held, when the next block is empty
 }
 
-func (st *stream) newAudience() *audience {
+func newAudience(names []string, sampleRate float64, hooksOf func(protocol int) protocols.Hooks) *audience {
 	a := &audience{}
-	for i, p := range st.config.Protocols {
-		hooks := st.hooks(i)
-		if !engines[p.Name].dominant {
-			a.others = append(a.others, NewListener(p.Name, st.info.SampleRate, a.muffle(hooks)))
+	for i, name := range names {
+		given := hooksOf(i)
+		hooks := given.Filled()
+		if hooks.Frame = given.Frame; !engines[name].dominant {
+			a.others = append(a.others, NewListener(name, sampleRate, a.muffle(hooks)))
 			continue
 		}
 		read, round := hooks.Read, hooks.Round // both rest on a CRC
@@ -63,7 +87,7 @@ func (st *stream) newAudience() *audience {
 			a.heard[0] = true
 			round(start)
 		}
-		a.dominant = NewListener(p.Name, st.info.SampleRate, hooks)
+		a.dominant = NewListener(name, sampleRate, hooks)
 	}
 	return a
 }
@@ -92,8 +116,13 @@ func (a *audience) muffle(h protocols.Hooks) protocols.Hooks {
 	return h
 }
 
-// feed takes a block, which must stay unchanged until the next call has returned.
-func (a *audience) feed(start int64, iq []complex64) {
+// Feed takes a block, which must stay unchanged until the next call has returned.
+func (a *audience) Feed(start int64, iq []complex64) {
+	if len(iq) == 0 {
+		a.spare = append(a.spare[:0], a.held...)
+		a.held = a.spare
+		return
+	}
 	if a.heard = [3]bool{false, a.heard[0], a.heard[1]}; a.dominant != nil {
 		a.dominant.Feed(start, iq)
 	}
@@ -112,7 +141,8 @@ func (a *audience) release() {
 	a.held = nil
 }
 
-func (a *audience) flush() {
+// Flush reports what is still pending.
+func (a *audience) Flush() {
 	if a.dominant != nil {
 		a.dominant.Flush()
 	}

@@ -1,0 +1,57 @@
+package condition
+
+import (
+	"math"
+	"slices"
+)
+
+// correction is what is done to each sample.
+type correction struct {
+	dc   complex128 // is taken off first
+	gain float64    // a power of two, so that it loses nothing
+}
+
+func (c correction) apply(dst, src []complex64) {
+	re, im := real(c.dc), imag(c.dc)
+	for i, v := range src {
+		dst[i] = complex(float32((float64(real(v))-re)*c.gain), float32((float64(imag(v))-im)*c.gain))
+	}
+}
+
+// The engines sum squares in float32, so they need a level within some powers of two from 1. The
+// first that is seen is held to a narrow range, which leaves room for the carrier to come and go.
+const firstRange, laterRange = 16, 34
+
+// gainFor returns the gain for samples at a level.
+func (s *Stage) gainFor(level float64) float64 {
+	_, exponent := math.Frexp(level * s.gain)
+	if far := max(exponent, -exponent); far > laterRange || far > firstRange && !s.scaled {
+		return math.Ldexp(s.gain, -exponent)
+	}
+	return s.gain
+}
+
+// levelOf is the size of the stronger samples of x, though not of a few wild ones. It is 0 for silence.
+func levelOf(x []complex64) float64 {
+	var sizes [16]float64
+	for i := range sizes {
+		v := complex128(x[pick(i, len(sizes), len(x))])
+		sizes[i] = power(v)
+	}
+	slices.Sort(sizes[:])
+	for _, p := range sizes[len(sizes)*3/4:] {
+		if p > 0 && p <= math.MaxFloat64 {
+			return math.Sqrt(p)
+		}
+	}
+	return 0
+}
+
+// pick returns the ith of so many places in n samples. They are unevenly spaced, so that no tone
+// looks still at them.
+func pick(i, places, n int) int {
+	jitter := uint32(i*i+1) * 2654435761 >> 16
+	return int((int64(i)<<16 + int64(jitter)) * int64(n) >> 16 / int64(places))
+}
+
+func power(v complex128) float64 { return real(v)*real(v) + imag(v)*imag(v) }

@@ -1,0 +1,133 @@
+package condition
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"github.com/rfidd/rfidd/dsp"
+)
+
+// preambleFinder finds the DC offset under a carrier that hardly turns, as in an envelope or with
+// one oscillator for both directions. Only the reader's modulation tells the two apart, and only
+// Gen2, whose commands are sliced from the envelope, needs them told apart. The way from plain
+// carrier into a command suggests where zero is, and that is believed if the envelope about it has
+// the timing of a preamble (Gen2 figure 6.4).
+type preambleFinder struct {
+	perMicrosecond float64
+	stride         int // between the samples that are searched for a command's start
+	jumps          []float32
+	centred        []complex64
+	envelope       []float32
+	dips           []dsp.Dip
+}
+
+// In microseconds.
+const (
+	strideUs   = 5   // under half of a delimiter
+	quietUs    = 25  // of plain carrier before it, which T2 and a reply exceed
+	reversalUs = 45  // PR-ASK has reached its other phase this long after the delimiter began
+	preambleUs = 400 // a preamble and a symbol at their longest
+)
+
+func newPreambleFinder(sampleRate float64) preambleFinder {
+	return preambleFinder{perMicrosecond: sampleRate / 1e6, stride: int(strideUs * sampleRate / 1e6)}
+}
+
+func (f *preambleFinder) samples(microseconds float64) int {
+	return int(microseconds * f.perMicrosecond)
+}
+
+// find returns the DC offset that the first command in x shows, which is dc itself if that serves.
+// gain brings x to a level whose squares a float32 holds.
+func (f *preambleFinder) find(x []complex64, dc complex128, gain float64) (complex128, bool) {
+	if f.stride < 2 { // too slow for Gen2
+		return 0, false
+	}
+	// Each jump spans two strides, and so the whole of an edge.
+	var greatest float32
+	f.jumps = f.jumps[:0]
+	for i := 2 * f.stride; i < len(x); i += f.stride {
+		jump := float32(power(complex128(x[i]-x[i-2*f.stride])) * gain * gain)
+		if f.jumps = append(f.jumps, jump); jump > greatest {
+			greatest = jump
+		}
+	}
+	const mostTries = 24
+	quiet, tries := 0, 0
+	for i, jump := range f.jumps {
+		if jump <= greatest/16 {
+			quiet++
+			continue
+		}
+		if at := i * f.stride; quiet >= quietUs/strideUs-1 && tries < mostTries {
+			tries++
+			from := max(at-f.samples(quietUs-2*strideUs), 0)
+			if found, ok := f.examine(x[from:min(at+f.samples(2*strideUs+preambleUs), len(x))], dc, gain); ok {
+				return found, true
+			}
+		}
+		quiet = 0
+	}
+	return 0, false
+}
+
+// examine takes a stretch that begins with plain carrier.
+func (f *preambleFinder) examine(x []complex64, dc complex128, gain float64) (complex128, bool) {
+	plain, span := meanOf(x[:f.stride]), max(f.samples(2), 1)
+	far := plain
+	for part := range slices.Chunk(x[:min(f.samples(quietUs+reversalUs), len(x))], span) {
+		if v := meanOf(part); power(v-plain) > power(far-plain) {
+			far = v
+		}
+	}
+	// ASK is 80 to 100 % deep (Gen2 table 6.5), so its zero is known only roughly. It is left alone
+	// while the dips come well under the slicer's threshold.
+	const depth, highestDip = 0.9, 0.35
+	if zero := plain + (far-plain)/depth; f.isPreamble(x, zero, gain) {
+		if cmplx.Abs(far-dc) < highestDip*cmplx.Abs(plain-dc) {
+			return dc, true
+		}
+		return zero, true
+	}
+	zero := (plain + far) / 2
+	ok := f.isPreamble(x, zero, gain)
+	if cmplx.Abs(zero-dc) < harmlessDC*cmplx.Abs(plain-zero) {
+		return dc, ok
+	}
+	return zero, ok
+}
+
+// isPreamble is stricter than the engine, because a wrong zero costs more than one command.
+func (f *preambleFinder) isPreamble(x []complex64, zero complex128, gain float64) bool {
+	f.centred = slices.Grow(f.centred[:0], len(x))[:len(x)]
+	f.envelope = slices.Grow(f.envelope[:0], len(x))[:len(x)]
+	correction{dc: zero, gain: gain}.apply(f.centred, x)
+	dsp.Magnitude(f.envelope, f.centred)
+	const dips = 5 // the delimiter, a data-0, an RTcal and two more symbols
+	if f.dips = dsp.NewSlicer(30*f.perMicrosecond).Feed(f.dips[:0], 0, f.envelope); len(f.dips) < dips {
+		return false
+	}
+	d, level := f.dips[:dips], float32(cmplx.Abs(meanOf(f.centred[:f.stride])))
+	near := func(samples, want, share float64) bool { return math.Abs(samples-want) < share*want+0.5 }
+	tari, rtcal, pulse := d[1].Rise-d[0].Rise, d[2].Rise-d[1].Rise, d[2].Rise-d[2].Fall
+	if !near(d[0].Rise-d[0].Fall, 13*f.perMicrosecond, 0.45) || !near(tari, 16.5*f.perMicrosecond, 0.67) ||
+		!near(rtcal, 2.8*tari, 0.2) || !near(pulse, 0.45*tari, 0.6) {
+		return false
+	}
+	for i := 1; i < dips; i++ {
+		length, high := d[i].Rise-d[i-1].Rise, f.envelope[int(d[i-1].Rise+d[i].Fall)/2]
+		symbol := i < 3 || near(length, tari, 0.12) || near(length, rtcal-tari, 0.12) || i == 3 && near(length, 2.1*rtcal, 0.52)
+		if !symbol || !near(d[i].Rise-d[i].Fall, pulse, 0.3) || high < 0.7*level || high > 1.3*level {
+			return false
+		}
+	}
+	return true
+}
+
+func meanOf(x []complex64) (sum complex128) {
+	for _, v := range x {
+		sum += complex128(v)
+	}
+	return sum * complex(1/float64(len(x)), 0)
+}

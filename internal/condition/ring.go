@@ -1,0 +1,88 @@
+package condition
+
+import (
+	"math"
+	"math/cmplx"
+)
+
+// ring is the circle that a carrier draws about the receiver's DC offset, if it is off the centre
+// frequency. Neither its frequency nor reversals of its phase change that, and dips fall inside.
+type ring struct {
+	centre complex128
+	radius float64
+}
+
+const (
+	ringPicks, ringGuesses = 128, 24
+	// A ring holds leastOnRing of the picks to within ringWidth of its radius, in leastSectors of 16.
+	// Noise puts about 18 % on the best of rings.
+	ringWidth, leastOnRing, leastSectors = 0.12, ringPicks * 2 / 5, 7
+
+	// As shares of the carrier: every engine copes with harmlessDC, and what is under certainDC is
+	// not itself a carrier that could be read beside this one.
+	harmlessDC, certainDC = 0.12, 0.5
+)
+
+// findRing tries the circles through some threes of samples, and refines the one that holds most.
+func findRing(x []complex64) (best ring, ok bool) {
+	var picks, storage [ringPicks]complex128
+	for i := range picks {
+		picks[i] = complex128(x[pick(i, ringPicks, len(x))])
+	}
+	most := 0
+	for i := 0; i < ringGuesses && most < ringPicks*7/8; i++ {
+		r := fitRing([]complex128{picks[i*5%ringPicks], picks[(i*7+43)%ringPicks], picks[(i*11+86)%ringPicks]})
+		if n := len(r.holds(storage[:0], picks[:])); n > most {
+			best, most = r, n
+		}
+	}
+	if most < leastOnRing*2/3 {
+		return best, false
+	}
+	for range 2 {
+		best = fitRing(best.holds(storage[:0], picks[:]))
+	}
+	on := best.holds(storage[:0], picks[:])
+	var counts [16]int
+	sectors := 0
+	for _, p := range on {
+		count := &counts[int(cmplx.Phase(p-best.centre)*8/math.Pi+16.5)%16]
+		if *count++; *count == 3 { // fewer may be strays from the two states of a strong tag
+			sectors++
+		}
+	}
+	return best, len(on) >= leastOnRing && sectors >= leastSectors
+}
+
+// holds appends the points that lie on the ring.
+func (r ring) holds(on, points []complex128) []complex128 {
+	inner, outer := r.radius*(1-ringWidth), r.radius*(1+ringWidth)
+	for _, p := range points {
+		if d := power(p - r.centre); d > inner*inner && d < outer*outer {
+			on = append(on, p)
+		}
+	}
+	return on
+}
+
+// fitRing fits by least squares on the squared radii. Points in a line give a ring that holds none.
+func fitRing(points []complex128) ring {
+	var mean, pull complex128
+	for _, p := range points {
+		mean += p
+	}
+	n := float64(len(points))
+	mean = complex(real(mean)/n, imag(mean)/n)
+	var xx, xy, yy float64
+	for _, p := range points {
+		d := p - mean
+		xx, xy, yy = xx+real(d)*real(d), xy+real(d)*imag(d), yy+imag(d)*imag(d)
+		pull += d * complex(power(d)/2, 0)
+	}
+	area := xx*yy - xy*xy
+	if !(area > 1e-3*(xx+yy)*(xx+yy)) {
+		return ring{}
+	}
+	shift := complex((yy*real(pull)-xy*imag(pull))/area, (xx*imag(pull)-xy*real(pull))/area)
+	return ring{centre: mean + shift, radius: math.Sqrt(power(shift) + (xx+yy)/n)}
+}

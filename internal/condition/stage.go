@@ -1,0 +1,196 @@
+// Package condition stands in front of the listeners, and undoes what a receiver or a recorder did
+// to the samples:
+//
+//	samples ─▶ scale ─▶ take off DC ─▶ listeners
+//
+// It looks at a few samples now and then, and passes on the caller's own until it finds a fault.
+// A carrier's frequency is left to the engines, which each follow it anywhere in the band.
+package condition
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"github.com/rfidd/rfidd/protocols"
+)
+
+// Build makes the listener behind a Stage, which must report to what via makes of its hooks.
+//
+// That listener may hold on to a block until its next Feed returns, if the Stage's caller allows
+// that too. It is fed an empty block when the Stage keeps one back.
+type Build func(via func(protocols.Hooks) protocols.Hooks) protocols.Listener
+
+// Stage is a protocols.Listener that corrects the samples for another.
+type Stage struct {
+	rate   float64
+	build  Build
+	behind protocols.Listener
+	fed    bool  // behind has had samples,
+	passed int64 // up to this time
+
+	correction
+	scaled bool    // a signal has been seen, and the gain set for it
+	level  float64 // at the last look
+
+	window           int   // the samples that a look takes
+	lookAt, tryAgain int64 // nothing is looked at or tried before these
+	rival            *correction
+	held             []complex64 // for a look, or for the trial of rival
+	heldFrom         int64
+	out              [2][]complex64
+	preambles        preambleFinder
+}
+
+const (
+	windowSeconds, longestWindow = 8e-3, 16384
+	// restSeconds is how long what a look has found is taken to hold, unless the level changes.
+	restSeconds = 0.1
+	// A trial outlasts the slowest cycle of any reader, which is that for HDX.
+	trialSeconds, longestTrial = 0.1, 1 << 19
+	// retrialSeconds bounds the time that goes on trials while tags are being read.
+	retrialSeconds = 2
+)
+
+// New returns a stage for samples at the given rate.
+func New(sampleRate float64, build Build) *Stage {
+	s := &Stage{
+		rate: sampleRate, build: build, correction: correction{gain: 1}, preambles: newPreambleFinder(sampleRate),
+		window: int(min(max(windowSeconds*sampleRate, ringPicks), longestWindow)),
+	}
+	s.behind = build(s.via)
+	return s
+}
+
+// via puts a read's strength back on the scale of the input.
+func (s *Stage) via(h protocols.Hooks) protocols.Hooks {
+	if read := h.Read; read != nil {
+		h.Read = func(r protocols.Read) {
+			r.RSSIdBFS -= 20 * math.Log10(s.gain)
+			read(r)
+		}
+	}
+	return h
+}
+
+// Feed takes the samples that begin at time start.
+func (s *Stage) Feed(start int64, iq []complex64) {
+	if len(s.held) > 0 && start != s.heldFrom+int64(len(s.held)) {
+		s.release(true)
+	}
+	if len(s.held) == 0 && len(iq) > 0 {
+		if l := levelOf(iq); start < s.lookAt && l < 1.3*s.level && s.level < 1.3*l {
+			s.pass(start, iq)
+			return
+		}
+		if len(iq) >= s.window {
+			if s.look(start, iq); s.rival == nil {
+				s.pass(start, iq)
+				return
+			}
+		}
+		s.heldFrom = start
+	}
+	s.behind.Feed(s.passed, nil)
+	s.held = append(s.held, iq...)
+	s.release(false)
+}
+
+// Flush reports what is still pending.
+func (s *Stage) Flush() {
+	s.release(true)
+	s.behind.Flush()
+}
+
+// release passes on what is held, if that is enough to judge or no more will come.
+func (s *Stage) release(final bool) {
+	if len(s.held) == 0 || !final && len(s.held) < s.window {
+		return
+	}
+	if s.rival == nil {
+		s.look(s.heldFrom, s.held)
+	}
+	if s.rival != nil {
+		if !final && len(s.held) < int(min(trialSeconds*s.rate, longestTrial)) {
+			return
+		}
+		s.try()
+	}
+	s.pass(s.heldFrom, s.held)
+	s.behind.Feed(s.passed, nil)
+	s.held = s.held[:0]
+}
+
+// look sets the correction for a stretch, or names a rival to it that has yet to prove itself.
+func (s *Stage) look(start int64, iq []complex64) {
+	if s.level = levelOf(iq); s.level == 0 {
+		return
+	}
+	next := s.correction
+	next.gain, s.scaled = s.gainFor(s.level), true
+	r, ok := findRing(iq)
+	if !ok { // the carrier may have only just come on
+		r, ok = findRing(iq[len(iq)*3/4:])
+	}
+	if ok {
+		s.lookAt = start + int64(restSeconds*s.rate)
+		switch miss := cmplx.Abs(r.centre-s.dc) / r.radius; {
+		case miss < harmlessDC:
+		case cmplx.Abs(r.centre) < certainDC*r.radius:
+			next.dc = r.centre
+		case start >= s.tryAgain:
+			s.rival = &correction{gain: next.gain, dc: r.centre}
+		}
+	} else if dc, ok := s.preambles.find(iq, s.dc, next.gain); ok {
+		s.lookAt, next.dc = start+int64(restSeconds*s.rate), dc
+	}
+	s.adopt(next)
+}
+
+// try settles what the samples alone cannot: a strong line at 0 Hz may be DC, or the reader's
+// carrier with another beside it. Whichever gives more sound frames is right.
+func (s *Stage) try() {
+	rival := *s.rival
+	s.rival, s.lookAt = nil, 0
+	theirs, ours := s.score(rival), s.score(s.correction)
+	if theirs > ours || theirs == ours && theirs > 0 && !s.fed {
+		s.adopt(rival)
+	} else if ours > 0 {
+		s.tryAgain = s.heldFrom + int64(retrialSeconds*s.rate)
+	}
+}
+
+func (s *Stage) score(c correction) (sound int) {
+	trial := Stage{correction: c, behind: s.build(func(protocols.Hooks) protocols.Hooks {
+		return protocols.Hooks{Read: func(protocols.Read) { sound++ }, Frame: func(f protocols.Frame) {
+			if f.CRC == protocols.CRCGood {
+				sound++
+			}
+		}}
+	})}
+	trial.pass(s.heldFrom, s.held)
+	trial.behind.Flush()
+	return sound
+}
+
+// adopt changes the correction. The listener begins afresh, as what it has learnt no longer holds.
+func (s *Stage) adopt(c correction) {
+	if c != s.correction && s.fed {
+		s.behind.Flush()
+		s.behind, s.fed = s.build(s.via), false
+	}
+	s.correction = c
+}
+
+func (s *Stage) pass(start int64, iq []complex64) {
+	for block := range slices.Chunk(iq, longestWindow) {
+		if s.correction != (correction{gain: 1}) {
+			s.out[0], s.out[1] = slices.Grow(s.out[1][:0], len(block))[:len(block)], s.out[0]
+			s.apply(s.out[0], block)
+			block = s.out[0]
+		}
+		s.behind.Feed(start, block)
+		start += int64(len(block))
+	}
+	s.fed, s.passed = true, start
+}
