@@ -23,7 +23,7 @@ func epcCommand() *cobra.Command {
 		Use: "epc HEX|TAG-URI", Short: "Turn an EPC into its GS1 URIs and key, or a tag URI into an EPC",
 		Example: "  rfidd epc 3074257BF7194E4000001A85\n  rfidd epc urn:epc:tag:sgtin-96:3.0614141.812345.6789",
 		Args: func(cmd *cobra.Command, args []string) error {
-			return oneArgument("EPC in hexadecimal, or tag URI")(cmd, []string{strings.Join(args, " ")})
+			return oneArgument("EPC in hexadecimal, or tag URI")(cmd, args[:min(len(args), 1)]) // more are its further words
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			hex, err := epcHex(strings.Join(args, " ")) // so that words of hexadecimal need no quotes
