@@ -21,6 +21,7 @@ type Config struct {
 	Journal  Journal
 	Log      Log
 	HTTP     HTTP
+	LLRP     LLRP
 	MQTT     *MQTT    // nil if there is none
 	Webhook  *Webhook // nil if there is none
 	Presence Presence
@@ -140,6 +141,7 @@ func read(root section) *Config {
 	if len(c.Radios) == 0 {
 		root.reject("radios", "is empty; list a radio, or leave the key out to run the simulated site")
 	}
+	c.LLRP = readLLRP(root.child("llrp"), c.Radios)
 	return c
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/internal/httpapi"
 	"github.com/rfidd/rfidd/internal/journal"
+	"github.com/rfidd/rfidd/internal/llrp"
 	"github.com/rfidd/rfidd/internal/metrics"
 	"github.com/rfidd/rfidd/internal/reader"
 	"github.com/rfidd/rfidd/internal/sink"
@@ -69,7 +70,10 @@ type listener interface {
 
 // newListeners is the table of the daemon's servers.
 func (s *site) newListeners() []listener {
-	return []listener{httpapi.New(s.log.Logger, s.routes()...)}
+	return []listener{
+		httpapi.New(s.log.Logger, s.routes()...),
+		llrp.New(llrp.Options{Reader: s.reader, Log: s.log.Logger, Metrics: s.metrics, Version: version()}),
+	}
 }
 
 func run(cmd *cobra.Command, f runFlags) error {

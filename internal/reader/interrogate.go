@@ -28,6 +28,9 @@ type transmission struct {
 	queue       []*job
 	pausedUntil int64 // jobs yield to the inventory until then
 
+	guest *guest // of a lease's order, if there is one
+	level *attenuator
+
 	sounded  bool
 	faultsAt int64 // how many the radio had counted at the last sounding
 }
@@ -47,6 +50,7 @@ func (st *stream) interrogate() error {
 	t := newTransmission(st)
 	defer st.account()
 	defer t.abandon()
+	defer t.dismissGuest()
 	err := t.start()
 	if err == nil && !st.over() {
 		st.setState(st.ctx, true, describe(st.info))
@@ -61,8 +65,9 @@ func (st *stream) interrogate() error {
 }
 
 func newTransmission(st *stream) *transmission {
+	level := &attenuator{Radio: st.radio, scale: 1}
 	return &transmission{
-		stream: st, tunedHz: st.info.FrequencyHz, air: air.New(st.radio, st.tap), turns: make([]protocols.Interrogator, len(st.config.Protocols)),
+		stream: st, tunedHz: st.info.FrequencyHz, air: air.New(level, st.tap), level: level, turns: make([]protocols.Interrogator, len(st.config.Protocols)),
 	}
 }
 
@@ -81,16 +86,19 @@ func (t *transmission) takeTurn(n int) error {
 		left = t.span(t.config.Protocols[n].Share * t.config.Cycle.Seconds())
 	}
 	for left > 0 && !t.over() {
+		leased, err := t.followLease(n)
+		if err != nil {
+			return err
+		}
 		until, err := t.prepare(n)
 		if err != nil || t.over() {
 			return err
 		}
 		before := t.now
-		t.powered = t.turns[n]
-		until = min(until, t.now+left, t.stop)
-		worked, err := t.work(n, until)
-		if !worked {
-			err = t.powered.Run(t.air, min(until, t.now+t.span(tickSeconds)))
+		if until = min(until, t.now+left, t.stop); leased {
+			err = t.host(until)
+		} else {
+			err = t.spell(n, until)
 		}
 		if err != nil {
 			return err
@@ -100,6 +108,20 @@ func (t *transmission) takeTurn(n int) error {
 			return err
 		}
 	}
+	return t.rest()
+}
+
+// spell runs the nth protocol's own engine for a while, up to a time.
+func (t *transmission) spell(n int, until int64) error {
+	t.powered = t.turns[n]
+	if worked, err := t.work(n, until); worked || err != nil {
+		return err
+	}
+	return t.powered.Run(t.air, min(until, t.now+t.span(tickSeconds)))
+}
+
+// rest leaves the silence from which another engine can start.
+func (t *transmission) rest() error {
 	if err := t.powerDown(); err != nil {
 		return err
 	}
@@ -115,6 +137,9 @@ func (t *transmission) prepare(n int) (until int64, err error) {
 		}
 	}
 	reserve := t.reserve(n)
+	if t.guest != nil && t.config.Protocols[n].Gen2 != nil {
+		reserve = max(reserve, t.guest.reserve)
+	}
 	surveyor, _ := t.turns[n].(protocols.Surveyor)
 	if len(t.hoppers[n].order) == 1 {
 		surveyor = nil
@@ -126,8 +151,10 @@ func (t *transmission) prepare(n int) (until int64, err error) {
 }
 
 // reserve is how many samples before a visit's end the nth protocol must be told to stop.
-func (t *transmission) reserve(n int) int64 {
-	return t.turns[n].Overrun() + t.span(soundingSeconds+t.methods[n].overrun.Seconds())
+func (t *transmission) reserve(n int) int64 { return t.reserveFor(t.turns[n], t.methods[n]) }
+
+func (t *transmission) reserveFor(engine protocols.Interrogator, m method) int64 {
+	return engine.Overrun() + t.span(soundingSeconds+m.overrun.Seconds())
 }
 
 // faults counts the mishaps that may have changed the loop delay.
@@ -144,6 +171,7 @@ func (t *transmission) powerDown() error {
 	if t.powered = nil; engine == nil {
 		return nil
 	}
+	defer t.dismissGuest()
 	return engine.PowerDown(t.air)
 }
 
@@ -227,6 +255,7 @@ func (t *transmission) adopt(delay time.Duration) error {
 		return nil
 	}
 	t.sounded, t.delay = true, delay
+	t.listModes(loop{t.info.SampleRate, delay, t.info.SeparateClocks})
 	for n, p := range t.config.Protocols {
 		m := engines[p.Name].method(p, loop{t.info.SampleRate, delay, t.info.SeparateClocks})
 		if t.turns[n] != nil && m.name == t.methods[n].name {

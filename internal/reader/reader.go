@@ -41,6 +41,8 @@ type Options struct {
 	Open func(config.Radio) (hw.Radio, error)
 	// WallClock, if set, takes the place of time.Now in dating events.
 	WallClock func() time.Time
+
+	leases *sync.Map // of *Lease, by the radio's name
 }
 
 // Refusal is a failure that only a change to the command, its configuration or its input can mend.
@@ -74,6 +76,7 @@ func New(c *config.Config, o Options) *Reader {
 	if o.WallClock == nil {
 		o.WallClock = time.Now
 	}
+	o.leases = new(sync.Map)
 	r := &Reader{
 		options: o, publisher: newPublisher(c, o), config: c, generation: 1,
 		reloads: make(chan reload), ended: make(chan struct{}, 1), done: make(chan struct{}),

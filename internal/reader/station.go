@@ -36,6 +36,7 @@ type station struct {
 
 	jobs        chan *job
 	waitingJobs atomic.Int32
+	modes       atomic.Pointer[[]Mode] // nil unless it is an antenna
 
 	capture atomic.Pointer[capturing]
 	beats   atomic.Int64 // rises for as long as the station is not stuck
@@ -63,6 +64,7 @@ func newStation(c *config.Config, index int, o Options, p *publisher) *station {
 		metrics: o.Metrics.Radio(r.Name), publisher: p, source: p.addSource(r), hoppers: newHoppers(c.Reader, r),
 		methods: make([]method, len(r.Protocols)), jobs: make(chan *job, 2*maxJobs),
 	}
+	s.listModes(loop{sampleRate: r.Device.SampleRate}) // until the delay is known
 	if s.recordAs = o.Record; o.Record != "" && len(c.Radios) > 1 {
 		s.recordAs = recordingName(o.Record, r.Name)
 	}
