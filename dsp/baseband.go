@@ -73,19 +73,24 @@ func (b *Baseband) Draw(t float64) bool { return b.reach(b.inner(t)) }
 // wander of the carrier does not count.
 func (b *Baseband) Roughness(from, to, chip float64) (variance float64, chips int) {
 	b.Draw(to)
-	t, h := max(b.inner(from), 0), chip/float64(b.factor)
-	chips = int((min(b.inner(to), b.end()) - t) / h)
-	if chips < 2 {
-		return 0, 0
+	spread, chips := b.roughness(b.inner(from), b.inner(to), chip/float64(b.factor))
+	return spread.power, chips
+}
+
+// roughness is Roughness in inner times, and by direction.
+func (b *Baseband) roughness(from, to, chip float64) (spread scatter, chips int) {
+	from = max(from, 0)
+	if chips = int((min(to, b.end()) - from) / chip); chips < 2 {
+		return scatter{}, 0
 	}
-	edge := b.at(t + h)
-	last := edge - b.at(t)
+	edge := b.at(from + chip)
+	last := edge - b.at(from)
 	for i := 2; i <= chips; i++ {
-		next := b.at(t + float64(i)*h)
-		variance += power128(next - edge - last)
+		next := b.at(from + float64(i)*chip)
+		spread = spread.plus(scatterOf(next-edge-last), 1)
 		edge, last = next, next-edge
 	}
-	return variance / (2 * h * h * float64(chips-1)), chips
+	return spread.times(1 / (2 * chip * chip * float64(chips-1))), chips
 }
 
 // inner converts a time of the source to one in decimated samples from the origin.

@@ -2,6 +2,7 @@ package dsp
 
 import (
 	"math"
+	"math/cmplx"
 	"slices"
 )
 
@@ -13,10 +14,11 @@ type Search struct {
 	clocks []clock
 	spread float64 // of the true chip length about the nearest clock's, as a fraction
 
-	sums    []complex64
-	surface []float32 // the correlation's magnitude: for each clock, a row over the starts
-	found   []Lock
-	peaks   []peak
+	squeezed []complex64
+	sums     []complex64
+	surface  []float32 // the correlation's magnitude: for each clock, a row over the starts
+	found    []Lock
+	peaks    []peak
 }
 
 // clock is the pattern at one chip length, as taps on the running sums.
@@ -39,6 +41,9 @@ type peak struct {
 type Window struct {
 	From, To     float64
 	Lead, Wander float64
+	// Floor is the variance of a sample's noise, or 0 if that is not known. With it a search finds
+	// weaker patterns, and each of two that lie on top of each other.
+	Floor float64
 }
 
 const (
@@ -52,6 +57,9 @@ const (
 	// leaves in one chip. Complex noise gets there in up to 4 searches in 100, the more the wider
 	// the search, and real noise in up to 60, so this saves work and proves nothing.
 	leastContrast = 14
+	// leastAboveFloor is the same over the noise floor. Complex noise gets there in about one
+	// search in 100.
+	leastAboveFloor = 10
 )
 
 // NewSearch returns a search in b for chips, each +1 or −1 and from shortest to longest samples.
@@ -112,6 +120,7 @@ func patternMoments(chips []int8) (mean, energy float64) {
 func (s *Search) Reserve(b *Baseband, w Window) {
 	slowest := s.clocks[len(s.clocks)-1].chip
 	starts := int((w.To-w.From)/float64(b.factor)+2*math.Abs(w.Lead)*slowest*w.Wander) + 4
+	s.squeezed = make([]complex64, 0, cap(b.sums))
 	s.sums, s.surface = make([]complex64, 0, starts), make([]float32, 0, starts*len(s.clocks))
 }
 
@@ -119,9 +128,11 @@ func (s *Search) Reserve(b *Baseband, w Window) {
 // none if there is only noise. They are valid until the next call.
 func (s *Search) Find(b *Baseband, w Window) []Lock {
 	s.found, s.peaks, s.surface = s.found[:0], s.peaks[:0], s.surface[:0]
+	floor := w.Floor / float64(b.factor)
+	sums, crowded := s.draw(b, w, floor)
 	var highest float32
-	for i := len(s.clocks) - 1; i >= 0; i-- { // the slowest draws all the samples at once
-		highest = max(highest, s.scan(b, w, &s.clocks[i]))
+	for i := range s.clocks {
+		highest = max(highest, s.scan(b, sums, w, &s.clocks[i]))
 	}
 	if !(highest > 0 && highest <= math.MaxFloat32) {
 		return nil
@@ -132,20 +143,55 @@ func (s *Search) Find(b *Baseband, w Window) []Lock {
 		}
 	}
 	for _, p := range s.peaks {
-		if lock, contrast := s.lockAt(b, p); contrast >= leastContrast {
+		if lock, contrast := s.lockAt(b, p); contrast >= leastContrast || crowded || floor > 0 && float64(p.height*p.height) >= leastAboveFloor*floor {
 			s.found = append(s.found, lock)
 		}
 	}
 	return s.found
 }
 
+// starts returns the first and the last start that a window allows a clock.
+func (c *clock) starts(b *Baseband, w Window) (first, last int) {
+	first = max(int(b.inner(w.From)+w.Lead*c.chip*(1-w.Wander)), int(c.chip)+2)
+	return first, int(b.inner(w.To)+w.Lead*c.chip*(1+w.Wander)) + 1
+}
+
+func (c *clock) length() int { return int(c.taps[len(c.taps)-1].offset) }
+
+// draw returns the running sums to search, and whether they hold more than one signal.
+//
+// One signal moves along one line in the plane. Two fill it, and a search would find whatever
+// blend of them is strongest. So then the plane is squeezed until it is alike in all directions,
+// which sets the two at right angles, and makes a peak's height tell how purely it fits.
+func (s *Search) draw(b *Baseband, w Window, floor float64) (sums []complex64, crowded bool) {
+	const aboveFloor, leastShare = 4, 0.03 // of the narrow direction; a share of 0.03 is two equals 20° apart
+	slowest, chip := &s.clocks[len(s.clocks)-1], s.clocks[len(s.clocks)/2].chip
+	first, _ := s.clocks[0].starts(b, w)
+	_, last := slowest.starts(b, w)
+	end := last + slowest.length()
+	if b.reach(float64(end)); floor == 0 {
+		return b.sums, false
+	}
+	spread, _ := b.roughness(float64(first), float64(end), chip)
+	lean := cmplx.Abs(spread.square)
+	wide, narrow := (spread.power+lean)/2, (spread.power-lean)/2
+	if !(narrow > aboveFloor*floor/chip/2 && narrow > leastShare*wide && lean > 0) {
+		return b.sums, false
+	}
+	ratio := math.Sqrt(narrow / wide)
+	mirror := complex64(scale(spread.square, (1-ratio)/(1+ratio)/lean))
+	s.squeezed = append(s.squeezed[:0], b.sums[:min(end+2, len(b.sums))]...)
+	for i, v := range s.squeezed {
+		s.squeezed[i] -= complex(real(mirror)*real(v)+imag(mirror)*imag(v), imag(mirror)*real(v)-real(mirror)*imag(v))
+	}
+	return s.squeezed, true
+}
+
 // scan correlates one clock with every start that the window allows.
-func (s *Search) scan(b *Baseband, w Window, c *clock) float32 {
-	c.first = max(int(b.inner(w.From)+w.Lead*c.chip*(1-w.Wander)), int(c.chip)+2)
-	last := int(b.inner(w.To)+w.Lead*c.chip*(1+w.Wander)) + 1
-	length := int(c.taps[len(c.taps)-1].offset)
-	b.reach(float64(last + length))
-	n := min(last, len(b.sums)-2-length) - c.first + 1
+func (s *Search) scan(b *Baseband, sums []complex64, w Window, c *clock) float32 {
+	var last int
+	c.first, last = c.starts(b, w)
+	n := min(last, len(sums)-2-c.length()) - c.first + 1
 	if c.best = 0; n <= 0 {
 		return 0
 	}
@@ -153,7 +199,7 @@ func (s *Search) scan(b *Baseband, w Window, c *clock) float32 {
 	used := len(s.surface)
 	s.surface = slices.Grow(s.surface, n)[:used+n]
 	c.row = s.surface[used:]
-	correlate(s.sums, b.sums[c.first:], c.taps)
+	correlate(s.sums, sums[c.first:], c.taps)
 	Magnitude(c.row, s.sums)
 	c.best = measure(c.row).most
 	return c.best
@@ -199,29 +245,33 @@ func (s *Search) lockAt(b *Baseband, p peak) (lock Lock, contrast float64) {
 	n := float64(len(s.chips))
 	mean, energy := patternMoments(s.chips)
 	var sum, matched, first, last, turns complex128
-	var squares, strides, flips float64
-	edge := b.at(p.start)
+	var all, strides scatter
+	var flips float64
+	edge, perChip, end := b.at(p.start), 1/p.chip, b.end()
 	for i, c := range s.chips {
-		next := b.at(min(p.start+float64(i+1)*p.chip, b.end()))
-		v := scale(next-edge, 1/p.chip)
+		next := b.at(min(p.start+float64(i+1)*p.chip, end))
+		v := scale(next-edge, perChip)
 		sum += v
 		matched += scale(v, float64(c)-mean)
-		squares += power128(v)
+		all = all.plus(scatterOf(v), 1)
 		if i == 0 {
 			first = v
 		} else {
 			flip := float64(c - s.chips[i-1])
-			turns, flips, strides = turns+scale(v-last, flip), flips+flip*flip, strides+power128(v-last)
+			turns, flips, strides = turns+scale(v-last, flip), flips+flip*flip, strides.plus(scatterOf(v-last), 1)
 		}
 		edge, last = next, v
 	}
 	swing := scale(matched, 1/energy)
 	explained := power128(swing) * energy
-	variance := max(squares-power128(sum)/n-explained, explained*1e-9) / (n - 2)
+	noise := all.plus(scatterOf(sum), -1/n).plus(scatterOf(swing), -energy).times(1 / (n - 2))
 	level := scale(sum, 1/n) - scale(swing, mean)
 	// A level that wanders is no noise to a lock. The steps between chips leave it out.
-	if rough := (strides - power128(turns)/flips) / (2 * (n - 2)); rough < variance/3 {
-		variance, level = max(rough, explained*1e-9/n), first-scale(swing, float64(s.chips[0]))
+	if rough := strides.plus(scatterOf(turns), -1/flips).times(1 / (2 * (n - 2))); rough.power < noise.power/3 {
+		noise, level = rough, first-scale(swing, float64(s.chips[0]))
 	}
-	return newLock(b, p.start, p.chip, s.spread, len(s.chips), level, swing, variance), explained / variance
+	if least := explained * 1e-9 / n; noise.power < least {
+		noise = scatter{power: least}
+	}
+	return newLock(b, p.start, p.chip, s.spread, len(s.chips), level, swing, noise), explained / noise.power
 }

@@ -2,10 +2,19 @@ package gen2
 
 import (
 	"math"
+	"slices"
 
 	"github.com/rfidd/rfidd/dsp"
 	"github.com/rfidd/rfidd/dsp/linecode"
 	"github.com/rfidd/rfidd/protocols"
+)
+
+const (
+	// doubtful is the soft value, where 1 is ideal, below which a better timing could change a cell.
+	doubtful = 0.5
+	// modelError is the power, relative to a reply's, by which a lone real tag may differ from
+	// two ideal levels.
+	modelError = 0.1
 )
 
 func (r *receiver) cellsPerSymbol() int { return r.chipsPerSymbol() / r.cell() }
@@ -18,14 +27,16 @@ func (r *receiver) cellsFor(bits int) int {
 	return 2 * (bits + 1)
 }
 
-// decode tracks a candidate to the reply's end. It returns false if the candidate is no reply.
-func (r *receiver) decode(out *reply, c candidate, shape replyShape) bool {
+// decode tracks a candidate to the reply's end. It returns its merit, or false if it is no reply.
+func (r *receiver) decode(out *reply, c candidate, shape replyShape) (merit float64, ok bool) {
 	lock := &c.lock
 	preamble := lock.Fit().Amplitude
 	r.soft = r.soft[:0]
-	if !r.track(lock, headBits) || !r.plausible(lock.Fit(), preamble) {
-		return false
+	r.trail.Reset(0)
+	if !r.track(lock, headBits) || !r.plausible(lock, preamble) {
+		return 0, false
 	}
+	r.revise()
 	r.detect(&out.bits, headBits, shape.bits == headBits)
 	out.shape, out.start, out.cutShort = shape, c.start, false
 	out.period = 2 * lock.Chip()
@@ -36,6 +47,7 @@ func (r *receiver) decode(out *reply, c candidate, shape replyShape) bool {
 	}
 	if length > headBits {
 		out.cutShort = !r.track(lock, length)
+		r.revise()
 		r.detect(&out.bits, length, true)
 	}
 	out.end = lock.Time()
@@ -48,14 +60,14 @@ func (r *receiver) decode(out *reply, c candidate, shape replyShape) bool {
 		// Part of it was noise, and noise meets a CRC-16 once in 65,536 tries.
 		out.check = protocols.CRCBad
 	}
-	return true
+	return r.merit(lock), true
 }
 
 // track extends the soft values to cover so many bits, and reports whether the signal lasts. It
 // may end within the dummy bit, if the next command comes early.
 func (r *receiver) track(lock *dsp.Lock, bits int) bool {
 	want := r.cellsFor(bits)
-	r.soft = lock.Cells(r.soft, want-len(r.soft), r.cell())
+	r.soft = r.trail.Cells(lock, r.soft, want-len(r.soft), r.cell())
 	lasts := len(r.soft) >= bits*r.cellsPerSymbol()
 	for len(r.soft) < want {
 		r.soft = append(r.soft, 0)
@@ -63,17 +75,42 @@ func (r *receiver) track(lock *dsp.Lock, bits int) bool {
 	return lasts
 }
 
+// revise times the cells again with hindsight, if any is in doubt.
+func (r *receiver) revise() {
+	if leastCertain(r.soft) < doubtful {
+		r.trail.Revise(r.soft)
+	}
+}
+
+// leastCertain is the magnitude of the soft value that lies nearest 0, and at most 1.
+func leastCertain(soft []float32) float64 {
+	least := math.Float32bits(1) // magnitudes compare as their bits do
+	for _, value := range soft {
+		least = min(least, math.Float32bits(value)&^(1<<31))
+	}
+	return float64(math.Float32frombits(least))
+}
+
 // detect replaces out with the first n bits. If they are all, the symbol after them is the dummy 1.
 func (r *receiver) detect(out *protocols.Bits, n int, all bool) {
+	r.detectBits(n, all)
+	out.Reset()
+	for chunk := range slices.Chunk(r.detected[:n], 64) {
+		var word uint64
+		for _, bit := range chunk {
+			word = word<<1 | uint64(bit)
+		}
+		out.Append(word, len(chunk))
+	}
+}
+
+// detectBits is detect into r.detected, which for Miller has the symbol after the bits too.
+func (r *receiver) detectBits(n int, all bool) {
 	soft := r.soft[:r.cellsFor(n)]
 	if r.encoding == FM0 {
 		r.detected = linecode.DetectFM0(r.detected[:0], 1, soft)
 	} else {
 		r.detected = r.miller.Detect(r.detected[:0], millerDataState, soft, all)
-	}
-	out.Reset()
-	for _, bit := range r.detected[:n] {
-		out.Append(uint64(bit), 1)
 	}
 }
 
@@ -102,7 +139,10 @@ func (r *receiver) findEnd(lock dsp.Lock, shape replyShape, scratch *protocols.B
 	if shape.kind == kindTruncated {
 		return max((guess+8-shape.oddBits)/16*16+shape.oddBits, headBits)
 	}
-	r.track(&lock, max(guess+doubt, len(r.soft)))
+	want := r.cellsFor(guess + doubt)
+	for r.soft = lock.Cells(r.soft, want-len(r.soft), r.cell()); len(r.soft) < want; {
+		r.soft = append(r.soft, 0)
+	}
 	for n := max(guess-doubt, headBits); n <= guess+doubt; n++ {
 		if r.detect(scratch, n, true); shape.verify(*scratch) == protocols.CRCGood {
 			return n
@@ -118,20 +158,6 @@ func (r *receiver) edgesPerChip() float64 {
 		return 0.75
 	}
 	return 1 - 0.75/float64(r.chipsPerSymbol())
-}
-
-func (r *receiver) clarity(fit dsp.Fit) float64 {
-	return fit.Amplitude * fit.Amplitude * float64(r.chipsPerSymbol()) / (2 * fit.Along)
-}
-
-// plausible tells a reply from noise by the reply's own fit, without trusting the noise floor.
-func (r *receiver) plausible(fit dsp.Fit, preamble float64) bool {
-	least := leastClarity
-	if fit.Across < fit.Along/8 {
-		least = leastRealClarity
-	}
-	return fit.Amplitude > 0 && r.clarity(fit) >= least &&
-		min(preamble, fit.Amplitude) >= leastLikeness*max(preamble, fit.Amplitude)
 }
 
 func (r *receiver) measure(out *reply, lock *dsp.Lock) {
@@ -154,10 +180,7 @@ func (r *receiver) measure(out *reply, lock *dsp.Lock) {
 		SNRdB:    10 * math.Log10(power*float64(r.chipsPerSymbol())/residue),
 		PhaseRad: lock.PhaseRad(),
 	}
-	out.margin = 1
-	for _, value := range r.soft {
-		out.margin = min(out.margin, math.Abs(float64(value)))
-	}
+	out.margin = leastCertain(r.soft)
 }
 
 func (r *reply) clone() *reply {

@@ -3,6 +3,10 @@ package gen2_test
 import (
 	"crypto/md5"
 	"fmt"
+	"math"
+	"runtime"
+	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -11,35 +15,139 @@ import (
 	"github.com/rfidd/rfidd/protocols/gen2"
 )
 
-// The share of turns in which a lone tag's RN16 and then its 96-bit EPC are read.
-func BenchmarkFigureShareRead(b *testing.B) {
-	for _, encoding := range encodings {
-		for _, ebn0dB := range []float64{8, 10, 12, 14, 18} {
-			b.Run(fmt.Sprintf("%v/%gdB", encoding, ebn0dB), func(b *testing.B) {
-				var s shares
-				for b.Loop() {
-					s = sweep(b, linkAt(160e3, encoding, false), 2e6, ebn0dB, 1, 30)
-				}
-				b.ReportMetric(100*float64(s.read)/float64(s.turns), "%read")
-				b.ReportMetric(float64(s.strangers), "false-reads")
-			})
+// processorTime is the least that some work takes in three runs.
+func processorTime(b *testing.B, work func()) (seconds float64) {
+	b.Helper()
+	used := func() float64 {
+		var usage syscall.Rusage
+		if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+			b.Fatal(err)
 		}
+		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+	}
+	seconds = math.Inf(1)
+	for range 3 {
+		runtime.GC()
+		start := used()
+		work()
+		seconds = min(seconds, used()-start)
+	}
+	return seconds
+}
+
+// reportCurve reports the share that is read at each whole decibel, where it passes 90 %, and the
+// false reads on the way.
+func reportCurve(b *testing.B, encoding gen2.Encoding, measure func(ebn0dB float64) (share float64, strangers int)) {
+	b.Helper()
+	lowest, last, falseReads := 5.0, 0.0, 0
+	if encoding != gen2.FM0 {
+		lowest = 7
+	}
+	for dB := lowest; dB <= lowest+6; dB++ {
+		share, strangers := measure(dB)
+		if b.ReportMetric(100*share, fmt.Sprintf("%%@%02.0fdB", dB)); last < 0.9 && share >= 0.9 {
+			b.ReportMetric(dB-(share-0.9)/(share-last), "dB-for-90%")
+		}
+		last, falseReads = share, falseReads+strangers
+	}
+	b.ReportMetric(float64(falseReads), "false-reads")
+	b.ReportMetric(0, "ns/op")
+}
+
+// The share of 96-bit EPCs that a listener reads.
+func BenchmarkFigureListening(b *testing.B) {
+	const tags = 1000
+	for _, c := range measuredLinks {
+		b.Run(c.String(), func(b *testing.B) {
+			reportCurve(b, c.encoding, func(ebn0dB float64) (float64, int) {
+				sent, heard := overhear(c.link(), c.rate, ebn0dB, uint64(100+ebn0dB), tags)
+				strangers := heard.Strangers(sent)
+				return float64(len(heard.Reads)-strangers) / tags, strangers
+			})
+		})
 	}
 }
 
+// The share of turns in which an interrogator reads a lone tag's RN16 and then its EPC.
+func BenchmarkFigureInterrogating(b *testing.B) {
+	for _, c := range []measuredLink{{gen2.FM0, 40e3, 1e6}, {gen2.FM0, 640e3, 8e6}, {gen2.Miller4, 250e3, 2e6}} {
+		b.Run(c.String(), func(b *testing.B) {
+			reportCurve(b, c.encoding, func(ebn0dB float64) (float64, int) {
+				s := sweep(b, c.link(), c.rate, ebn0dB, uint64(100+ebn0dB), 50)
+				return float64(s.read) / float64(s.turns), s.strangers
+			})
+		})
+	}
+}
+
+// False reads where they are likeliest: replies are plain enough to be tried, and many are wrong.
+func BenchmarkFigureFalseReads(b *testing.B) {
+	const tags = 100_000
+	for _, ebn0dB := range []float64{6.5, 8.9} {
+		b.Run(fmt.Sprintf("%gdB", ebn0dB), func(b *testing.B) {
+			sent, heard := overhear(profile("fastest"), 3.2e6, ebn0dB, 200, tags)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(tags, "replies")
+			b.ReportMetric(float64(len(heard.Reads)), "reads")
+			b.ReportMetric(float64(heard.Strangers(sent)), "false-reads")
+		})
+	}
+}
+
+// An inventory of tags of equal strength, until each has been read once.
 func BenchmarkFigureFirstReads(b *testing.B) {
-	const tags = 500
+	const tags = 1000
 	for _, p := range gen2.Profiles() {
 		b.Run(p.Name, func(b *testing.B) {
-			var seconds float64
-			for b.Loop() {
-				f := newField(b, settings(p.Link), channel(max(p.Link.MinSampleRate(), 2e6)), randomTags(tags, 25))
-				f.listener = nil
-				start := f.seconds()
-				f.readAll(60)
-				seconds = f.seconds() - start
-			}
-			b.ReportMetric(tags/seconds, "tags/air-s")
+			f := newField(b, settings(p.Link), channel(max(p.Link.MinSampleRate(), 2e6)), randomTags(tags, 25))
+			f.listener = nil
+			start := f.seconds()
+			f.readAll(60)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(tags/(f.seconds()-start), "tags/air-s")
+			b.ReportMetric(tags/float64(f.read.AllSlots()), "reads/slot")
+		})
+	}
+}
+
+// What the engine alone takes for an inventory on the fastest link at 8 MS/s, which is recorded
+// and then played back to it.
+func BenchmarkFigureFastestLink(b *testing.B) {
+	for _, tags := range []int{1000, 10_000} {
+		b.Run(fmt.Sprintf("%d-tags", tags), func(b *testing.B) {
+			r := recordInventory(b, settings(profile("fastest")), channel(8e6), tags)
+			seconds := float64(len(r.iq)-int(r.start)) / r.rate
+			var allocated [2]runtime.MemStats
+			runtime.ReadMemStats(&allocated[0])
+			interrogating := processorTime(b, func() { r.replay(b, protocols.Hooks{}, nil) })
+			runtime.ReadMemStats(&allocated[1])
+			listening := processorTime(b, func() { enginetest.Feed(gen2.NewListener(r.rate, protocols.Hooks{}), r.iq, 1<<14) })
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(float64(tags)/seconds, "tags/air-s")
+			b.ReportMetric(float64(tags)/float64(r.slots), "reads/slot")
+			b.ReportMetric(seconds/interrogating, "x-real-time-interrogating")
+			b.ReportMetric(seconds/listening, "x-real-time-listening")
+			b.ReportMetric(1e6*interrogating/float64(tags), "µs/tag")
+			b.ReportMetric(float64(allocated[1].TotalAlloc-allocated[0].TotalAlloc)/3/float64(tags), "B/tag")
+		})
+	}
+}
+
+// The host's time from the last sample that the engine wants of an RN16 to the ACK's being handed
+// over, in an inventory with its collisions. Samples arrive at their own pace, so work that has
+// fallen behind before the last one counts too.
+func BenchmarkFigureTurnaround(b *testing.B) {
+	for _, c := range []struct {
+		profile string
+		rate    float64
+	}{{"slow-radio", 2e6}, {"dense", 2e6}, {"fastest", 8e6}} {
+		b.Run(c.profile, func(b *testing.B) {
+			r := recordInventory(b, settings(profile(c.profile)), channel(c.rate), 1000)
+			lags := r.ackLags(b)
+			slices.Sort(lags)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(lags[len(lags)/2]*1e6, "µs-median")
+			b.ReportMetric(lags[len(lags)*99/100]*1e6, "µs-p99")
 		})
 	}
 }
@@ -52,8 +160,8 @@ func BenchmarkFigureListenerSpeed(b *testing.B) {
 	}{{"slow-radio", 2e6}, {"dense", 2e6}, {"fastest", 8e6}} {
 		b.Run(c.profile, func(b *testing.B) {
 			s, sent := newScene(profile(c.profile), c.rate, 1), 0
-			for s.ebn0dB = 25; len(s.iq) < 1<<21; sent++ {
-				s.clock = 1 + 0.04*(2*s.random.Float64()-1)
+			for s.ebn0dB = 25; len(s.iq) < 1<<23; sent++ {
+				s.clock = 1 + 0.04*s.signed()
 				rn16 := s.rn16()
 				s.command(s.query("00"))
 				s.reply(rn16)
@@ -61,19 +169,16 @@ func BenchmarkFigureListenerSpeed(b *testing.B) {
 			}
 			iq := s.samples()
 			bytes := make([]byte, 8*len(iq))
-			var listening, hashing time.Duration
-			for b.Loop() {
-				reads, start := 0, time.Now()
+			listening := processorTime(b, func() {
+				reads := 0
 				enginetest.Feed(gen2.NewListener(c.rate, protocols.Hooks{Read: func(protocols.Read) { reads++ }}), iq, 1<<14)
-				middle := time.Now()
-				md5.Sum(bytes)
-				listening, hashing = listening+middle.Sub(start), hashing+time.Since(middle)
 				if reads != sent {
 					b.Fatalf("%d reads of %d", reads, sent)
 				}
-			}
-			b.ReportMetric(float64(b.N)*s.now/listening.Seconds(), "x-real-time")
-			b.ReportMetric(listening.Seconds()/hashing.Seconds(), "of-md5")
+			})
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(s.now/listening, "x-real-time")
+			b.ReportMetric(listening/processorTime(b, func() { md5.Sum(bytes) }), "of-md5")
 		})
 	}
 }

@@ -15,8 +15,9 @@ import (
 //  1. Measure the carrier, turn it to 0 Hz and decimate.
 //  2. Search for the preamble over every start and clock that the standard allows.
 //  3. Follow each likely one a little way into the data, and rank them.
-//  4. Track the best to the end, and detect the most likely sequence of bits.
-//  5. If its CRC fails, try again with the runners-up and with other guesses at the drift.
+//  4. Track the best to the end. If any of it is in doubt, time it again with hindsight.
+//  5. Detect the most likely sequence of bits.
+//  6. If that is unsound or unclear, try the runners-up, and then the next most likely sequences.
 //
 // It draws samples only as it needs them, so it finishes with the reply's last sample however
 // fast or slow the tag's clock is.
@@ -35,7 +36,11 @@ type receiver struct {
 	candidates []candidate
 	peeked     bool
 	peeking    dsp.Lock
+	trail      dsp.Trail
 	soft       []float32
+	resultSoft []float32
+	agreement  []float32
+	cells      []float32
 	detected   []uint8
 	miller     linecode.MillerDetector
 	result     reply
@@ -54,7 +59,7 @@ type window struct {
 type candidate struct {
 	lock  dsp.Lock
 	start float64
-	score float64
+	score float64 // its merit, as far as it has been followed
 }
 
 const (
@@ -62,21 +67,7 @@ const (
 	samplesPerPeriod = 12
 	// probeSymbols is how far candidates are followed into the data before they are ranked.
 	probeSymbols = 6
-
-	// A reply is taken for noise below an Eb/N0 of 4.5 dB, where it is beyond saving. In the widest
-	// search about one empty slot in 200,000 fits to 3.7 dB. If the noise is real, as in a recorded
-	// envelope, one fits to 4.8 dB, so there the limit is 5.7 dB.
-	leastClarity, leastRealClarity = 2.8, 3.7
-	// leastLikeness is how close the amplitudes of preamble and data must be. It rejects a steady
-	// tone, data mistaken for a preamble, and a transient followed by nothing.
-	leastLikeness = 0.65
-	// modelError is the power, relative to a reply's, by which a lone real tag may differ from
-	// two ideal levels.
-	modelError = 0.1
 )
-
-// agilities are the guesses at how fast the tag's clock wanders, in the order tried.
-var agilities = [...]float64{1, 0.3, 3}
 
 func newReceiver(link returnLink, front *frontEnd) *receiver {
 	period := front.sampleRate / link.blfHz
@@ -95,13 +86,17 @@ func (r *receiver) reserve(rtcal float64) {
 	r.baseband = dsp.NewBaseband(r.factor, int(latest+2*r.longest(maxEPCBits)*r.front.sampleRate))
 	r.search.Reserve(r.baseband, r.searchWindow(earliest, latest))
 	r.candidates = make([]candidate, 0, 8)
-	r.soft = make([]float32, r.cellsFor(maxEPCBits))
+	cells := r.cellsFor(maxEPCBits)
+	r.trail.Reset(cells)
+	for _, values := range [...]*[]float32{&r.soft, &r.resultSoft, &r.agreement, &r.cells} {
+		*values = make([]float32, cells)
+	}
 	r.detect(&r.result.bits, maxEPCBits, true)
 	r.detect(&r.spare.bits, maxEPCBits, true)
 }
 
 func (r *receiver) searchWindow(earliest, latest float64) dsp.Window {
-	return dsp.Window{From: earliest, To: latest, Lead: r.lead, Wander: 2 * Drift}
+	return dsp.Window{From: earliest, To: latest, Lead: r.lead, Wander: 2 * Drift, Floor: r.front.noise}
 }
 
 // t1 returns the times between which a reply to the window's command starts, and the nominal one.
@@ -150,7 +145,7 @@ func (r *receiver) seek(w window, c care) {
 func (r *receiver) peek(n int) protocols.Bits {
 	if !r.peeked {
 		r.peeked, r.peeking, r.soft = true, dsp.Lock{}, r.soft[:0]
-		if len(r.candidates) > 0 {
+		if r.trail.Reset(0); len(r.candidates) > 0 {
 			r.peeking = r.candidates[0].lock
 		}
 	}
@@ -162,31 +157,6 @@ func (r *receiver) peek(n int) protocols.Bits {
 	}
 	r.detect(&r.spare.bits, n, false)
 	return r.spare.bits
-}
-
-// resolve decodes the candidates, and returns the best reply among them or nil.
-func (r *receiver) resolve(shape replyShape) *reply {
-	var found *reply
-	for _, agility := range agilities {
-		for _, c := range r.candidates {
-			c.lock.SetAgility(agility)
-			if !r.decode(&r.spare, c, shape) {
-				continue
-			}
-			if found == nil || r.spare.sound() {
-				r.result, r.spare = r.spare, r.result
-				found = &r.result
-			}
-			if found.sound() {
-				return found
-			}
-		}
-		if found == nil {
-			break
-		}
-	}
-	r.err = cmp.Or(r.err, r.baseband.Err())
-	return found
 }
 
 // headEnd is when the slowest tag that starts at latest has sent its preamble.
@@ -219,7 +189,7 @@ func (r *receiver) acquire(w window, quiet, earliest, latest float64, effort car
 		if len(locks) > 1 && effort == thorough {
 			probe := c.lock
 			r.soft = probe.Cells(r.soft[:0], probeSymbols*r.cellsPerSymbol(), r.cell())
-			c.score = probe.Fit().Amplitude
+			c.score = r.merit(&probe)
 		}
 		r.candidates = append(r.candidates, c)
 	}
