@@ -25,7 +25,7 @@ func schema(t *testing.T) map[string]bool {
 	var tags, others []string
 	for _, name := range ProtocolNames(0) {
 		if name != "iso18000-4-mode1" {
-			others = append(others, name+": {}")
+			others = append(others, name+": {filters: [{}]}")
 		}
 		tags = append(tags, "{protocol: "+name+"}")
 	}

@@ -47,12 +47,19 @@ func (g *Gen2) Choices(sampleRate float64) (choices []Gen2) {
 				}
 			}
 			wanted := g.Inventory == row.method || g.Inventory == autoMethod
-			if wanted && (g.freeLink || i == 0) && c.Validate() == nil && c.ValidateRate(sampleRate) == nil {
+			if wanted && (g.freeLink || i == 0) && c.validate() == nil && c.ValidateRate(sampleRate) == nil {
 				choices = append(choices, c)
 			}
 		}
 	}
 	return choices
+}
+
+func (g *Gen2) validate() error {
+	if g.Inventory == probeMethod {
+		return g.ValidateProbe()
+	}
+	return g.Validate()
 }
 
 func gen2Profile(name string) gen2.Link {
@@ -74,8 +81,10 @@ func readGen2(s section, p *Protocol, where setting) needs {
 	})
 	choice(s, "target", &g.Target, gen2.DualTarget, gen2.TargetA, gen2.TargetB)
 	s.integer("q", &g.Q, 0, 15)
+	readGen2Filters(s, &g.Settings)
+	readGen2Spans(s, &g.Settings)
 	if len(s.problems) == before {
-		s.check(g.Validate())
+		s.check(g.validate())
 	}
 
 	link, slowest := "a link to suit the radio", gen2Profile("slow-radio")
@@ -84,6 +93,12 @@ func readGen2(s section, p *Protocol, where setting) needs {
 	}
 	if !where.listen {
 		p.settings = fmt.Sprintf("%s, session %d, target %v, inventory %s", link, g.Session, g.Target, g.Inventory)
+		if len(g.Filters) > 0 {
+			p.settings += fmt.Sprintf(", filters %d, sel %v", len(g.Filters), g.Sel)
+		}
+		for _, span := range g.Reads {
+			p.settings += ", read " + span.Bank.String()
+		}
 	}
 	n := needs{leastRate: slowest.MinSampleRate(), bestRate: 2e6, checkRate: slowest.ValidateRate, checkWidth: g.checkWidth}
 	if 1.2*n.leastRate > n.bestRate || where.listen && g.freeLink { // another reader may use the fastest link
@@ -158,6 +173,7 @@ func readGen2Tags(s section, t tags, into *Sim) {
 	case g.EPCBits < 32 && g.Count > 1<<g.EPCBits/2+1:
 		s.reject("count", fmt.Sprintf("%d tags cannot have distinct random EPCs of %d bits", g.Count, g.EPCBits))
 	}
+	readGen2Memory(s, &g)
 	into.gen2 = append(into.gen2, g)
 }
 

@@ -9,7 +9,8 @@ type Operator interface {
 
 	// Operate looks for the tag until about until, and acts on it and on no other. It is called
 	// in the place of Run, and like Run it powers the field up and leaves it on. A write is read
-	// back before it counts. Work that is too long for the time stops as Partial.
+	// back before it counts. Work that is too long for the time stops as Partial. An
+	// engine for which Overrun does not hold after it has a method OperateOverrun() int64 that does.
 	Operate(air Air, op Operation, until int64) (Result, error)
 }
 
@@ -31,6 +32,9 @@ type Operation struct {
 	Block bool
 	// Recommission, if not 0, is the bits with which Kill recommissions a Gen2 tag and spares it.
 	Recommission uint8
+
+	// Continued says that this is what is left of the operation of the last call to Operate.
+	Continued bool
 }
 
 // LockState is whether memory may be changed without a password, and whether that may change.
@@ -63,6 +67,11 @@ type Result struct {
 	Data     []byte // what was read
 	Done     int    // how many units from Offset on are known to be done
 	TagError string // the name of the tag's error, if it refused
+
+	// Settled says that Status takes in any doubt from the calls that this one continued.
+	Settled bool
+	// Final says that no further call can help. Done and Refused are always final.
+	Final bool
 }
 
 // Status tells the ends of an Operation apart.

@@ -1,6 +1,8 @@
 package reader
 
 import (
+	"fmt"
+	"math"
 	"slices"
 
 	"github.com/rfidd/rfidd/internal/event"
@@ -13,7 +15,7 @@ import (
 const (
 	// An engine works at a job for this long at a time, if the visit lasts so long.
 	workSeconds = 0.4
-	// If it has not found the tag, the inventory then has this long, so that no other tag departs.
+	// If it has got no further, the inventory then has this long, so that no other tag departs.
 	pauseSeconds = 0.1
 )
 
@@ -34,7 +36,20 @@ func (t *transmission) check(j *job) error {
 	if m := t.methods[j.protocol]; !able || m.hopeless || m.inventoryOnly {
 		return t.cannot(ErrUnable, "its method for "+j.Protocol+" ("+m.name+") only takes inventories: "+m.why)
 	}
+	dwell := t.config.Protocols[j.protocol].Plan.Dwell
+	if least := t.jobReserve(j.protocol) * 3 / 2; dwell > 0 && t.span(dwell.Seconds()) < least {
+		return t.cannot(ErrUnable, fmt.Sprintf("its dwell of %v is too short for operations with %s, which need %.0fms",
+			dwell, j.Protocol, math.Ceil(1e3*float64(least)/t.info.SampleRate)))
+	}
 	return operator.Check(j.Operation)
+}
+
+// jobReserve is reserve for a spell of work at a job.
+func (t *transmission) jobReserve(n int) int64 {
+	if slow, ok := t.turns[n].(interface{ OperateOverrun() int64 }); ok {
+		return t.reserve(n) + max(slow.OperateOverrun()-t.turns[n].Overrun(), 0)
+	}
+	return t.reserve(n)
 }
 
 // work gives the nth protocol's first job a spell, up to a time, and reports whether there was one.
@@ -44,33 +59,42 @@ func (t *transmission) work(n int, until int64) (bool, error) {
 	if j == nil || t.now < t.pausedUntil {
 		return false, nil
 	}
-	if err := t.check(j); err != nil && j.result.Status == protocols.NotFound { // the method has changed
-		j.err = err
+	if j.engine != t.turns[n] && !t.assign(j) {
 		t.finish(j)
 		return false, nil
 	}
-	operator, able := t.turns[n].(protocols.Operator)
-	if !able {
-		t.finish(j)
+	if until = min(until, t.now+t.span(workSeconds), t.visitEnd-t.jobReserve(n)); until <= t.now {
 		return false, nil
 	}
 
 	settled := j.result.Status
-	j.result.Status = protocols.Unknown // should the radio fail meanwhile
-	spell, err := operator.Operate(t.air, j.rest, min(until, t.now+t.span(workSeconds)))
+	if j.Action != protocols.ReadMemory {
+		j.result.Status = protocols.Unknown // should the radio fail meanwhile
+	}
+	spell, err := j.engine.Operate(t.air, j.rest, until)
 	if err != nil {
 		return true, err
 	}
 	j.result.Status = settled
-	if spell.Done > 0 {
+	if j.absorb(spell, engines[j.Protocol].unitBytes) {
+		t.finish(j)
+	} else if spell.Done > 0 {
 		j.deadline = t.now + t.span(j.Timeout.Seconds())
-	} else if spell.Status == protocols.NotFound {
-		t.pausedUntil = t.now + t.span(pauseSeconds)
-	}
-	if j.absorb(spell, engines[j.Protocol].unitBytes) || t.now >= j.deadline {
+	} else if t.pausedUntil = t.now + t.span(pauseSeconds); t.now >= j.deadline {
 		t.finish(j)
 	}
 	return true, nil
+}
+
+// assign gives a job to its protocol's engine, at first or when the method has changed. One that
+// has got somewhere cannot go on, since only the old engine knew what the tag's id had become.
+func (t *transmission) assign(j *job) bool {
+	if j.result.Status != protocols.NotFound {
+		return false
+	}
+	j.engine, _ = t.turns[j.protocol].(protocols.Operator)
+	j.err, j.rest.Continued = t.check(j), false
+	return j.err == nil
 }
 
 // begin returns the nth protocol's first job that its client still wants, or nil.
@@ -96,21 +120,22 @@ func (t *transmission) begin(n int) *job {
 func (j *job) absorb(spell protocols.Result, unitBytes int) bool {
 	r := &j.result
 	r.Data, r.Done, r.TagError = append(r.Data, spell.Data...), r.Done+spell.Done, spell.TagError
-	// A doubt stands until the tag has been found to obey.
-	if doubtful := r.Status == protocols.Unknown && spell.Done == 0; spell.Status != protocols.NotFound && (!doubtful || spell.Status == protocols.Done) {
+	// A doubt stands until the tag has been found to obey, or the engine knows better.
+	switch doubtful := r.Status == protocols.Unknown && spell.Done == 0 && !spell.Settled; {
+	case doubtful && spell.Status != protocols.Done:
+	case r.Done == 0 && spell.Status == protocols.Partial:
+		r.Status = protocols.NotFound
+	case r.Done > 0 && spell.Status == protocols.NotFound:
+		r.Status = protocols.Partial
+	default:
 		r.Status = spell.Status
 	}
-	ranged := slices.Contains([]protocols.Action{protocols.ReadMemory, protocols.WriteMemory, protocols.LockMemory, protocols.EraseMemory}, j.Action)
-	switch {
-	case spell.Status == protocols.Done || spell.Status == protocols.Refused:
-		return true
-	case j.Action == protocols.Kill || j.Action == protocols.WriteID: // the id may name no tag now, or another
-		return spell.Status != protocols.NotFound
-	case ranged:
+	j.rest.Continued = true
+	if slices.Contains([]protocols.Action{protocols.ReadMemory, protocols.WriteMemory, protocols.LockMemory, protocols.EraseMemory}, j.Action) {
 		j.rest.Offset, j.rest.Count = j.rest.Offset+spell.Done, max(j.rest.Count-spell.Done, 0)
 		j.rest.Data = j.rest.Data[min(spell.Done*unitBytes, len(j.rest.Data)):]
 	}
-	return false
+	return spell.Final || spell.Status == protocols.Done || spell.Status == protocols.Refused
 }
 
 // finish tells a job's client, and all others, how it ended.

@@ -37,6 +37,7 @@ type job struct {
 	err      error
 	event    event.Event
 
+	engine   protocols.Operator // that had the last spell
 	result   protocols.Result
 	rest     protocols.Operation
 	deadline int64

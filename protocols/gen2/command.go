@@ -198,6 +198,16 @@ func (c *command) arg(name string) uint64 {
 	return 0
 }
 
+// payload returns the bits of the counted parameter.
+func (c *command) payload() (bits protocols.Bits) {
+	for i, a := range c.args {
+		if c.params[i].unit > 0 {
+			bits.AppendRange(c.bits, a.offset, a.width)
+		}
+	}
+	return bits
+}
+
 // valid says that a tag which heard the same bits would act on them.
 func (c *command) valid() bool {
 	return c.commandKind != unknown && c.whole && c.check != protocols.CRCBad

@@ -116,6 +116,64 @@ func (s Settings) filterFault(f Filter, last bool) (key, reason string) {
 	return "", ""
 }
 
+// ValidateProbe is Validate for a Prober, which needs SL and the session's flag for its own work.
+func (s Settings) ValidateProbe() error {
+	for i, f := range s.Filters {
+		switch {
+		case f.Target != SL:
+			return filterError(i, "target", "must be sl with the inventory method probe")
+		case f.Truncate:
+			return filterError(i, "truncate", "needs the inventory method ack")
+		}
+	}
+	switch {
+	case s.Sel != SelAll && len(s.Filters) == 0:
+		return settingError("sel", "needs filters with the inventory method probe")
+	case s.accesses():
+		return settingError("read", "needs the inventory method ack")
+	}
+	return s.Validate()
+}
+
+// probeFilters returns the Selects that leave SL asserted in just the tags that the settings want.
+func (s Settings) probeFilters() []Filter {
+	if s.Sel == SelAll {
+		return nil
+	}
+	filters := append([]Filter{{Bank: EPCBank, Target: SL, Action: actionBA}}, s.Filters...)
+	if s.Sel == SelNotSL {
+		filters = append(filters, Filter{Bank: EPCBank, Target: SL, Action: actionNegateKeep})
+	}
+	return filters
+}
+
+// sendFilters comes before each Query. A round that goes on after a gap gets those for SL again,
+// since truncation does not outlast one. Those for a session's flag would start it afresh.
+func (in *Interrogator) sendFilters(air protocols.Air, newRound bool) {
+	for _, f := range in.settings.Filters {
+		if newRound || !in.filtered && f.Target == SL {
+			in.sendFilter(air, f)
+		}
+	}
+	in.filtered = true
+}
+
+// filterLength is how many commands and bits the filters take at most.
+func (s Settings) filterLength() (commands, bits int) {
+	const selectBits = 61 // with the longest pointer
+	for _, f := range s.Filters {
+		bits += selectBits + f.Mask.Len()
+	}
+	return len(s.Filters), bits
+}
+
+func (s Settings) epcShape() replyShape {
+	if n := len(s.Filters); n > 0 && s.Filters[n-1].Truncate {
+		return replyShape{kind: kindEPC, prefix: newPrefix(s.Filters[n-1].Mask)}
+	}
+	return epcReply
+}
+
 // prefix is the PC and the start of the EPC, which a truncating tag leaves out of its reply.
 type prefix struct {
 	mask      protocols.Bits

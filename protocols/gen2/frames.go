@@ -57,7 +57,7 @@ func (l *Listener) reportReply(r *reply, rx *receiver) {
 		l.hooks.Reject(protocols.CutShort)
 	case r.check == protocols.CRCBad:
 		l.hooks.Reject(protocols.BadCRC)
-	case r.shape == epcReply:
+	case r.shape.kind == kindEPC:
 		l.hooks.Read(r.read())
 	}
 }

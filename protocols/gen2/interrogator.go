@@ -2,7 +2,7 @@ package gen2
 
 import "github.com/rfidd/rfidd/protocols"
 
-// Interrogator runs inventory rounds. It implements protocols.Interrogator. One slot is
+// Interrogator runs inventory rounds. It implements protocols.Operator. One slot is
 // (figure 6.16):
 //
 //	Query, QueryRep  ─T1─  RN16  ─T2─  ACK  ─T1─  PC, EPC, CRC  ─T2─  the next slot
@@ -17,6 +17,17 @@ type Interrogator struct {
 	slot     slot    // the one that is open
 	// pending is what the slot before it has to tell.
 	pending slotReport
+
+	epcShape replyShape // with the prefix that a filter has tags leave out
+	filtered bool       // the tags have had the filters since they last lost power
+	inRound  bool       // a slot is open
+
+	dialogue dialogue
+	call     *call           // that holds the slot open, if any
+	calls    int             // since power-up
+	excused  map[string]bool // tags that get no further call in this round
+	pursuit  *pursuit
+	stale    bool // a tag must lose power to mend its StoredCRC
 }
 
 type slot struct {
@@ -47,35 +58,73 @@ func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*In
 	in := &Interrogator{talker: t, rx: newReceiver(t.link, newFrontEnd(sampleRate)), rounds: newRounds(s)}
 	in.maxDelay = s.MaxLoopDelay(sampleRate).Seconds() * sampleRate
 	in.rx.reserve(in.tx.rtcal())
+	piloted := t.link
+	piloted.pilot = true
+	in.dialogue = dialogue{talker: &in.talker, prompt: in.rx, delayed: newReceiver(piloted, in.rx.front)}
+	in.epcShape, in.excused = s.epcShape(), map[string]bool{}
 	return in, nil
 }
 
-// Run holds inventory rounds until the first slot that opens at or after until.
+// Run holds inventory rounds until the first slot that opens at or after until, or within a slot
+// until the first move of its tag's steps that ends then.
 func (in *Interrogator) Run(air protocols.Air, until int64) error {
-	if !in.powered {
-		settled := in.rampUp(air)
-		if err := in.rx.front.calibrate(air, settled-int64(quietSeconds*in.rate), settled, in.rx.chip); err != nil {
-			return err
-		}
-		in.openSlot(air)
-		if err := in.report(air); err != nil {
-			return err
-		}
-	}
-	for air.Now() < until {
-		if in.settings.EarlyACK {
+	err := in.joinRound(air)
+	for err == nil && air.Now() < until {
+		switch {
+		case in.call != nil:
+			err = in.attend(air)
+			continue
+		case in.stale:
+			err = in.joinRound(air)
+			continue
+		case in.settings.EarlyACK:
 			in.playEarly(air)
-		} else {
+		default:
 			in.play(air)
 		}
-		if in.rx.err != nil {
-			return in.rx.err
+		if err = in.rx.err; err == nil && in.call == nil {
+			err = in.report(air)
 		}
-		if err := in.report(air); err != nil {
+	}
+	return err
+}
+
+// joinRound sees that the field is powered and a slot is open.
+func (in *Interrogator) joinRound(air protocols.Air) error {
+	if in.call == nil && (in.stale || !in.powered) {
+		if err := in.powerUp(air); err != nil {
 			return err
 		}
 	}
-	return nil
+	if in.inRound {
+		return nil
+	}
+	in.inRound = true
+	in.openSlot(air)
+	return in.report(air)
+}
+
+// leaveRound abandons the open slot. A Query takes the round up again.
+func (in *Interrogator) leaveRound() {
+	if in.inRound {
+		after := in.notBefore
+		in.awaitRN16(in.slot.window)
+		in.notBefore = max(in.notBefore, after)
+	}
+	in.inRound, in.filtered = false, false
+	in.rounds.interrupt()
+}
+
+// powerUp gives the tags a fresh start, from a carrier that is off or on.
+func (in *Interrogator) powerUp(air protocols.Air) error {
+	if in.leaveRound(); in.powered {
+		const flagSeconds = 2e-3 // that a tag may take to store one, 6.3.2.2
+		in.notBefore += flagSeconds * in.rate
+		in.rampDown(air)
+	}
+	in.stale, in.calls = false, 0
+	settled := in.rampUp(air)
+	return in.rx.front.calibrate(air, settled-int64(quietSeconds*in.rate), settled, in.rx.chip)
 }
 
 // PowerDown ramps the carrier down.
@@ -83,8 +132,12 @@ func (in *Interrogator) PowerDown(air protocols.Air) error {
 	if !in.powered {
 		return nil
 	}
+	if err := in.finishCall(air, air.Now()+in.grace()); err != nil {
+		return err
+	}
 	off := in.rampDown(air)
-	in.rounds.interrupt()
+	in.inRound = false
+	in.leaveRound()
 	_, err := air.Receive(off, off+1)
 	return err
 }
@@ -92,8 +145,19 @@ func (in *Interrogator) PowerDown(air protocols.Air) error {
 // Overrun allows for the longest slot and the commands that open the next, at a loop delay of up
 // to MaxLoopDelay. A longer one adds itself up to four times.
 func (in *Interrogator) Overrun() int64 {
+	switch {
+	case !in.settings.accesses():
+		return in.slotOverrun(maxEPCBits + 32)
+	case in.grace() > 0: // one move may end just after until, and another just after the grace
+		return 2*in.OperateOverrun() + in.grace()
+	}
+	return in.OperateOverrun()
+}
+
+func (in *Interrogator) slotOverrun(replyBits int) int64 {
 	const commands, commandBits = 6, 2 * (45 + 22 + 18) // Select, Query and ACK, and as much again
-	return in.overrun(commands, commandBits, rn16Reply.bits, maxEPCBits+32) + int64(3*maxT2*2*in.rx.chip)*int64(1+flag(in.settings.EarlyACK))
+	filters, filterBits := in.settings.filterLength()
+	return in.overrun(commands+filters, commandBits+filterBits, rn16Reply.bits, replyBits) + int64(3*maxT2*2*in.rx.chip)*int64(1+flag(in.settings.EarlyACK))
 }
 
 // openSlot sends the command that opens the next slot.
@@ -104,7 +168,11 @@ func (in *Interrogator) openSlot(air protocols.Air) {
 		if o.newRound && in.rounds.rearms() {
 			in.sendSelect(air, selection{target: session, action: [...]uint64{actionAB, actionBA}[in.rounds.target]})
 		}
-		next.start, next.window = in.sendQuery(air, selAll, in.rounds.target, in.rounds.frame.q)
+		if o.newRound {
+			clear(in.excused)
+		}
+		in.sendFilters(air, o.newRound)
+		next.start, next.window = in.sendQuery(air, Flag(session), uint64(in.settings.Sel), in.rounds.target, in.rounds.frame.q)
 	case queryAdjust:
 		next.start, next.window = in.send(air, queryAdjust, protocols.Bits{}, session, o.upDn)
 	default:
@@ -112,24 +180,36 @@ func (in *Interrogator) openSlot(air protocols.Air) {
 	}
 }
 
-// play listens to the open slot, reads the tag in it if it can, and opens the next.
+// play reads the tag in the open slot if it can, and opens the next unless the tag has steps to take.
 func (in *Interrogator) play(air protocols.Air) {
-	rn16 := in.rx.receive(in.slot.window, rn16Reply)
+	switch rn16, acknowledged := in.singulate(air, in.slot.window, in.epcShape); {
+	case in.rx.err != nil:
+	case in.pending.epc != nil && in.settings.accesses():
+		in.beginCall(air, rn16)
+	default:
+		in.closeSlot(air, acknowledged, in.pending.epc != nil)
+	}
+}
+
+// singulate listens to a slot, acknowledges the tag in it if it can, and leaves what came in pending.
+func (in *Interrogator) singulate(air protocols.Air, slot window, shape replyShape) (number uint64, acknowledged bool) {
+	rn16 := in.rx.receive(slot, rn16Reply)
 	if in.rx.err != nil {
-		return
+		return 0, false
 	}
-	in.pending = slotReport{outcome: in.rx.classify(in.slot.window, rn16)}
-	acknowledge := rn16 != nil && (!rn16.crowded || rn16.margin >= leastMargin)
+	in.pending = slotReport{outcome: in.rx.classify(slot, rn16)}
+	acknowledged = rn16 != nil && (!rn16.crowded || rn16.margin >= leastMargin)
 	switch {
-	case acknowledge:
+	case acknowledged:
 		in.waitT2(rn16.end, rn16.period)
-		start, w := in.send(air, ack, protocols.Bits{}, rn16.bits.Uint(0, 16))
+		number = rn16.bits.Uint(0, 16)
+		start, w := in.send(air, ack, protocols.Bits{}, number)
 		in.pending.turnaround = start - rn16.end
-		in.conclude(air, w, in.rx.receive(w, epcReply))
+		in.conclude(air, w, in.rx.receive(w, shape))
 	case in.pending.outcome == protocols.Collided || in.rx.deaf:
-		in.awaitRN16(in.slot.window)
+		in.awaitRN16(slot)
 	}
-	in.closeSlot(air, acknowledge, in.pending.epc != nil)
+	return number, acknowledged
 }
 
 // closeSlot counts the open slot, and opens the next.
@@ -181,10 +261,6 @@ func (in *Interrogator) awaitSilence(w window, from float64) float64 {
 		}
 	}
 	return from
-}
-
-func (in *Interrogator) waitT2(end, period float64) {
-	in.notBefore = end + guard*minT2*max(period, 2*in.rx.chip)
 }
 
 // report waits until the open slot's command is out, and then tells of the slot before it.

@@ -150,10 +150,10 @@ func (l *Listener) commandEnds(h heardCommand) {
 	switch {
 	case c.commandKind == selectTags && c.valid():
 		if l.truncation = (replyShape{}); c.arg("truncate") == 1 {
-			l.truncation = truncatedReply(c.arg("pointer") + c.arg("length"))
+			l.truncation = truncatedReply(&c)
 		}
 	case c.commandKind == query && c.valid():
-		l.truncated = l.truncation.kind == kindTruncated && c.arg("sel") >= 0b10
+		l.truncated = l.truncation != (replyShape{}) && c.arg("sel") >= 0b10
 		l.hooks.Round(int64(h.start))
 	}
 	l.last, l.lastHeard, l.replyEnd = c, h, 0

@@ -38,14 +38,17 @@ const (
 )
 
 // NewProber returns a prober for a radio with the given sample rate. Of the settings it uses the
-// link and the session. Its error is a *protocols.SettingError.
+// link, the session and the filters. Its error is a *protocols.SettingError.
 func NewProber(s Settings, sampleRate float64, hooks protocols.Hooks) (*Prober, error) {
 	t, err := newTalker(s, sampleRate, hooks)
+	if err == nil {
+		err = s.ValidateProbe()
+	}
 	if err != nil {
 		return nil, err
 	}
 	p := &Prober{talker: t, tree: tree{session: uint64(s.Session), read: t.hooks.Read}, listener: NewListener(sampleRate, protocols.Hooks{})}
-	p.listener.slotHeard = p.hear
+	p.listener.slotHeard, p.tree.filters = p.hear, s.probeFilters()
 	return p, nil
 }
 
@@ -84,11 +87,11 @@ func (p *Prober) probe(air protocols.Air, probe probe) error {
 			return err
 		}
 		if i < len(probe.selects) {
-			p.sendSelect(air, probe.selects[i])
+			p.sendFilter(air, probe.selects[i])
 			continue
 		}
 		q := probe.queries[i-len(probe.selects)]
-		start, w := p.sendQuery(air, q.sel, q.target, 0)
+		start, w := p.sendQuery(air, Flag(p.settings.Session), q.sel, q.target, 0)
 		p.awaitRN16(w)
 		p.notBefore += guard * minT2 * p.rate / p.settings.BLFHz
 		p.awaited = append(p.awaited, awaitedQuery{start, p.notBefore, p.bits.Uint(0, p.bits.Len()), p.task, q.answer})

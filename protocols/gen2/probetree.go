@@ -19,6 +19,7 @@ import (
 // A wrong answer can only lose a branch until the next round, or give a code that is not confirmed.
 type tree struct {
 	session uint64
+	filters []Filter // leave SL asserted in the tags that are wanted; none for all
 	read    func(protocols.Read)
 
 	known     []*knownTag
@@ -66,7 +67,7 @@ type task struct {
 
 // probe is commands that no gap in the carrier may part, since they rely on a session's flag.
 type probe struct {
-	selects []selection
+	selects []Filter
 	queries []question
 }
 
@@ -84,7 +85,10 @@ type answer struct {
 
 // add appends a probe with a Query for each of some targets.
 func (k *task) add(selects []selection, sel uint64, targets ...uint64) {
-	p := probe{selects: selects}
+	var p probe
+	for _, s := range selects {
+		p.selects = append(p.selects, s.filter())
+	}
 	for _, target := range targets {
 		p.queries = append(p.queries, question{sel, target, len(k.answers)})
 		k.answers = append(k.answers, answer{})
@@ -202,7 +206,11 @@ func (t *tree) scan(b *branch) *task {
 	var places []int
 	k := &task{judge: func(a []answer) { t.learn(b, places, a) }}
 	prefix := b.code[:slices.Index(b.code, undecided)]
-	k.add(match(prefix, targetSL, actionAB, actionKeepB), 0)
+	var first uint64 = actionAB
+	for _, f := range t.filters {
+		k.probes, first = append(k.probes, probe{selects: []Filter{f}}), actionKeepB
+	}
+	k.add(match(prefix, targetSL, first, actionKeepB), 0)
 	t.exclude(k, prefix, b.window == firstWindow)
 	for i, bit := range b.code {
 		if bit == undecided && len(places) < b.window {

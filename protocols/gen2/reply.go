@@ -14,9 +14,10 @@ import (
 //	error      1, an 8-bit code, handle, CRC-16                table I.1
 type replyShape struct {
 	kind    replyKind
-	bits    int  // 0 if the reply's own first bits, or its end, must tell
-	oddBits int  // of a truncated reply: its length modulo 16
-	delayed bool // it has a pilot, and may come as late as maxDelaySeconds
+	bits    int     // 0 if the reply's own first bits, or its end, must tell
+	oddBits int     // of a truncated reply: its length modulo 16
+	delayed bool    // it has a pilot, and may come as late as maxDelaySeconds
+	prefix  *prefix // of an EPC reply: what a truncating tag leaves out, if that is known
 }
 
 type replyKind uint8
@@ -52,9 +53,13 @@ var (
 	makersReplies = []replyShape{{kind: kindMakers}, {kind: kindMakers, delayed: true}}
 )
 
-// truncatedReply is the reply after a Select whose mask ends at a bit address. An EPC ends on a word.
-func truncatedReply(maskEnd uint64) replyShape {
-	return replyShape{kind: kindTruncated, oddBits: int((5 - maskEnd) % 16)}
+// truncatedReply is the reply after a Select. Unless the mask has the PC, all that is known of its
+// length is that an EPC ends on a word.
+func truncatedReply(c *command) replyShape {
+	if mask := c.payload(); c.arg("pointer") == pcAddress && newPrefix(mask) != nil {
+		return replyShape{kind: kindEPC, prefix: newPrefix(mask)}
+	}
+	return replyShape{kind: kindTruncated, oddBits: int((truncatedHeadBits - c.arg("pointer") - c.arg("length")) % 16)}
 }
 
 // dataReply is the reply to a request for some words, where 0 means all that there are.
@@ -68,6 +73,8 @@ func dataReply(words int) replyShape {
 // length returns the length of a reply that starts with head, or 0 if only its end tells.
 func (s replyShape) length(head protocols.Bits) int {
 	switch {
+	case s.prefix.truncates(head):
+		return s.prefix.replyBits
 	case s.kind == kindEPC:
 		return 16 + 16*int(head.Uint(0, 5)) + 16
 	case s.kind == kindResult && head.Bit(0) == 1:
@@ -90,7 +97,7 @@ func (s replyShape) verify(bits protocols.Bits) protocols.Check {
 	if s.kind == kindRN16 || s.kind == kindTruncated { // a StoredCRC covers bits that were not sent
 		return protocols.NoCRC
 	}
-	check := crc16.Verify(bits)
+	check := crc16.Verify(s.prefix.restore(bits))
 	if s.kind == kindMakers && check == protocols.CRCBad { // it need not have one
 		return protocols.NoCRC
 	}
@@ -121,7 +128,10 @@ func (s replyShape) fields(b protocols.Bits) []protocols.Field {
 	case s.kind == kindHandle:
 		return []protocols.Field{word("handle", 0)}
 	case s.kind == kindEPC:
-		id, details := identify(b)
+		id, details := identify(s.prefix.restore(b))
+		if s.prefix.truncates(b) {
+			details = append(details, protocols.Bool("truncated", true))
+		}
 		return append(details, protocols.Text("epc", id))
 	case s.kind == kindTruncated && n >= 21:
 		return []protocols.Field{protocols.Text("epc_tail", b.Hex(5, n-21)), word("stored_crc", n-16)}
@@ -183,6 +193,6 @@ func (r *reply) outranks(other *reply) bool {
 }
 
 func (r *reply) read() protocols.Read {
-	id, details := identify(r.bits)
+	id, details := identify(r.shape.prefix.restore(r.bits))
 	return protocols.Read{Time: int64(r.start), ID: id, Signal: r.signal, Details: details}
 }

@@ -40,7 +40,7 @@ type Settings struct {
 
 	// Reads are made of every tag, and go into its read's details. Access comes after them.
 	Reads  []Span
-	Access AccessFunc
+	Access AccessFunc `json:"-"`
 	// AccessGrace is how long PowerDown lets a tag's steps go on before it cuts them short. It adds
 	// to Overrun.
 	AccessGrace time.Duration

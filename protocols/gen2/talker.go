@@ -33,10 +33,9 @@ const (
 // The values of a Select's fields (tables 6.19 and 6.20), and of a Query's Sel (table 6.21).
 const (
 	targetSL = 0b100
-	epcBank  = 0b01
 	// An action is named for what becomes of a matching tag's flag, and then of any other's. For
 	// SL, A stands for asserted.
-	actionAB, actionKeepB, actionBA, actionBKeep, actionKeepA = 0b000, 0b010, 0b100, 0b101, 0b110
+	actionAB, actionKeepB, actionNegateKeep, actionBA, actionBKeep, actionKeepA = 0b000, 0b010, 0b011, 0b100, 0b101, 0b110
 
 	selAll, selSL = 0b00, 0b11
 )
@@ -53,7 +52,9 @@ func newTalker(s Settings, sampleRate float64, hooks protocols.Hooks) (talker, e
 		settings: s, hooks: hooks.Filled(), rate: sampleRate, dr: dr,
 		link: commandedLink(dr, s.BLFHz, s.Encoding, s.Pilot), tx: newTransmitter(s.Link, sampleRate),
 	}
-	t.bits.Append(0, 64) // room for an inventory's commands
+	for range 6 { // room for an inventory's commands
+		t.bits.Append(0, 64)
+	}
 	return t, nil
 }
 
@@ -109,9 +110,9 @@ func (t *talker) sent(air protocols.Air, at int64) (float64, window) {
 	return float64(at) + t.tx.lead(), window{source: air, after: end, rtcal: t.tx.rtcal(), limit: math.MaxInt64}
 }
 
-func (t *talker) sendQuery(air protocols.Air, sel, target uint64, q int) (float64, window) {
+func (t *talker) sendQuery(air protocols.Air, session Flag, sel, target uint64, q int) (float64, window) {
 	s := &t.settings
-	return t.send(air, query, protocols.Bits{}, uint64(t.dr), uint64(s.Encoding), flag(s.Pilot), sel, uint64(s.Session), target, uint64(q))
+	return t.send(air, query, protocols.Bits{}, uint64(t.dr), uint64(s.Encoding), flag(s.Pilot), sel, uint64(session), target, uint64(q))
 }
 
 // selection is a Select on the EPC bank. An empty mask matches every tag.
@@ -120,8 +121,21 @@ type selection struct {
 	mask                    protocols.Bits
 }
 
+func (s selection) filter() Filter {
+	return Filter{Bank: EPCBank, Pointer: int(s.pointer), Mask: s.mask, Target: Flag(s.target), Action: uint8(s.action)}
+}
+
 func (t *talker) sendSelect(air protocols.Air, s selection) {
-	t.send(air, selectTags, s.mask, s.target, s.action, epcBank, s.pointer, uint64(s.mask.Len()), 0)
+	t.sendFilter(air, s.filter())
+}
+
+func (t *talker) sendFilter(air protocols.Air, f Filter) {
+	t.send(air, selectTags, f.Mask, uint64(f.Target), uint64(f.Action), uint64(f.Bank), uint64(f.Pointer), uint64(f.Mask.Len()), flag(f.Truncate))
+}
+
+// waitT2 keeps the next command back after a reply that ends at a time, from a tag with that period.
+func (t *talker) waitT2(end, period float64) {
+	t.notBefore = end + guard*minT2*max(period, t.rate/t.link.blfHz)
 }
 
 // awaitRN16 keeps the next command back until the slowest tag has sent its RN16, since a tag that

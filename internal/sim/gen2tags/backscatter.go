@@ -26,10 +26,12 @@ const maxDutyError = 0.05
 // within table 6.13. The clock is off by the tag's share of table 6.9's tolerance, and on top of
 // that swings along up to half a cosine whose peaks are the table's ±2.5 %.
 func (p *Population) backscatter(t *tag, bits protocols.Bits, after float64) {
-	p.chips = t.link.encode(p.chips[:0], bits)
 	l := t.link
+	l.pilot = l.pilot || t.extended
+	p.chips = l.encode(p.chips[:0], bits)
 	tolerance := l.dr.Tolerance(1 / l.period)
 	now := (after + max(l.rtcal, 10*l.period)*(1+tolerance*p.signed()) + 2e-6*p.signed()) * p.rate
+	now = max(now, (after+t.busy)*p.rate)
 
 	chip := l.period * p.rate / 2 / (1 + t.clockError*tolerance)
 	drift := cmplx.Rect(gen2.Drift, math.Pi*p.signed())

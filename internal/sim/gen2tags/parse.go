@@ -4,7 +4,7 @@ import "github.com/rfidd/rfidd/protocols"
 
 type commandName uint8
 
-// The commands of table 6.18, as far as annex B tells them apart outside the open and secured states.
+// The commands of table 6.18. From Req_RN on they are in the order of their codes.
 const (
 	invalid commandName = iota
 	query
@@ -14,7 +14,14 @@ const (
 	nak
 	selectTags
 	reqRN
-	memoryAccess // Read, Write, Kill, Lock, Access, BlockWrite, BlockErase and BlockPermalock
+	read
+	write
+	kill
+	lock
+	access
+	blockWrite
+	blockErase
+	blockPermalock
 )
 
 // command is a parsed command. Its times are in seconds.
@@ -31,6 +38,13 @@ type command struct {
 	action, bank int
 	pointer      int
 	mask         protocols.Bits
+	truncate     bool
+
+	count   int
+	data    []uint16 // words to write, half a password, or a mask of blocks
+	payload int      // of a Lock, or a Kill's recommissioning bits
+	rfu     int
+	locking bool // BlockPermalock's Read/Lock
 }
 
 // cursor reads fields one after another. Past the end it reads zeros, and says so.
@@ -71,10 +85,9 @@ func parse(bits protocols.Bits, preamble bool) command {
 		switch code := in.take(6); {
 		case code == 0:
 			c.name = nak
-		case code == 1:
-			c.name, c.rn, check = reqRN, uint16(in.take(16)), crc16
 		case code <= 0b001001:
-			c.name, check, in.at = memoryAccess, crc16, bits.Len()-16
+			c.name, check = reqRN+commandName(code-1), crc16
+			c.parseAccess(in)
 		}
 	}
 	if in.at+check.Width != bits.Len() || preamble != (c.name == query) ||
@@ -108,11 +121,44 @@ func (c *command) parseShortCode(in *cursor) protocols.CRC {
 		for range in.take(8) {
 			c.mask.Append(uint64(in.take(1)), 1)
 		}
-		truncate := in.take(1) == 1
-		if c.target <= flagSL && c.bank != 0 && (!truncate || c.target == flagSL && c.bank == epcBank) {
+		c.truncate = in.take(1) == 1
+		if c.target <= flagSL && c.bank != reservedBank && (!c.truncate || c.target == flagSL && c.bank == epcBank) {
 			c.name = selectTags
 		}
 		return crc16
 	}
 	return protocols.CRC{}
+}
+
+// parseAccess reads what follows the code of a command that ends in a handle.
+func (c *command) parseAccess(in *cursor) {
+	words := 0
+	switch c.name {
+	case read:
+		c.bank, c.pointer, c.count = in.take(2), in.ebv(), in.take(8)
+	case blockWrite:
+		c.bank, c.pointer, c.count = in.take(2), in.ebv(), in.take(8)
+		words = c.count
+	case blockErase:
+		c.bank, c.pointer, c.count = in.take(2), in.ebv(), in.take(8)
+		c.data = make([]uint16, c.count)
+	case write:
+		c.bank, c.pointer, words = in.take(2), in.ebv(), 1
+	case kill, access:
+		words = 1
+	case lock:
+		c.payload = in.take(20)
+	case blockPermalock:
+		c.rfu, c.locking, c.bank, c.pointer, c.count = in.take(8), in.take(1) == 1, in.take(2), in.ebv(), in.take(8)
+		if c.locking {
+			words = c.count
+		}
+	}
+	for range words {
+		c.data = append(c.data, uint16(in.take(16)))
+	}
+	if c.name == kill {
+		c.payload = in.take(3)
+	}
+	c.rn = uint16(in.take(16))
 }

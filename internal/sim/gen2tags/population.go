@@ -3,6 +3,8 @@
 package gen2tags
 
 import (
+	"encoding/binary"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -32,12 +34,23 @@ type Group struct {
 	ClockError *float64      // as a share of table 6.9's tolerance, −1 to 1; nil draws one for each tag
 	Arrive     time.Duration // on the sample clock
 	Leave      time.Duration // 0 for never
+
+	TID                          []byte // nil gives each tag one of its own
+	User                         []byte // the first words of user memory
+	UserWords                    int
+	KillPassword, AccessPassword uint32
+	Locked                       [5]bool       // in the order of a Lock's fields; the TID always is, for good
+	XPCWords                     int           // 1 or 2 in a tag that can be recommissioned
+	Basic                        bool          // it lacks Access, BlockWrite, BlockErase and BlockPermalock
+	BlockWords                   int           // the most that a BlockWrite or BlockErase may have; 0 for any number
+	WriteTime                    time.Duration // 0 draws one for each command, of up to 20 ms
 }
 
 // Population is a field of tags. It implements sim.Population.
 type Population struct {
 	rate       float64
 	noisePower float64
+	seed       uint64
 	random     *rand.Rand
 
 	tags     []*tag
@@ -51,7 +64,7 @@ type Population struct {
 
 // New returns the tags of the groups, in the channel that c describes.
 func New(c sim.Config, groups []Group) *Population {
-	p := &Population{rate: c.SampleRate, noisePower: c.NoisePower(), random: rand.New(rand.NewPCG(c.Seed, 3))}
+	p := &Population{rate: c.SampleRate, seed: c.Seed, noisePower: c.NoisePower(), random: rand.New(rand.NewPCG(c.Seed, 3))}
 	p.detector = detector{microsecond: c.SampleRate / 1e6, field: p}
 	taken := map[string]bool{}
 	for _, g := range groups {
@@ -86,7 +99,13 @@ func (p *Population) freshEPC(bytes int, taken map[string]bool) []byte {
 }
 
 func (p *Population) add(g Group, epc []byte) {
-	t := newTag(epc, p.random)
+	tid := g.TID
+	if tid == nil {
+		// Class E2 with an XTID header and a serial number of 48 bits. The maker, 1FF, stands for none.
+		serial := (p.seed<<24 + uint64(len(p.tags)) + 1) & (1<<48 - 1)
+		tid = binary.BigEndian.AppendUint64([]byte{0xE2, 0x9F, 0xF0, 0x01}, 0x2000<<48|serial)
+	}
+	t := newTag(g, epc, tid, p.random)
 	t.arrives, t.leaves = g.Arrive.Seconds(), math.Inf(1)
 	if g.Leave > 0 {
 		t.leaves = g.Leave.Seconds()
@@ -109,9 +128,21 @@ func (p *Population) signed() float64 { return 2*p.random.Float64() - 1 }
 func (p *Population) IDs() []string {
 	ids := make([]string, len(p.tags))
 	for i, t := range p.tags {
-		ids[i] = t.epcBank.Hex(32, t.epcBank.Len()-32)
+		var epc protocols.Bits
+		appendWords(&epc, t.banks[epcBank][2:t.epcEnd()]...)
+		ids[i] = epc.Hex(0, epc.Len())
 	}
 	return ids
+}
+
+// Contents describes all that each tag keeps without power, but for its flags, in the order of IDs.
+func (p *Population) Contents() []string {
+	contents := make([]string, len(p.tags))
+	for i, t := range p.tags {
+		contents[i] = fmt.Sprintf("reserved %04X epc %04X tid %04X user %04X xpc %04X locks %02b blocks %v killed %t", t.banks[reservedBank],
+			t.banks[epcBank][pcWord:], t.banks[tidBank], t.banks[userBank], t.xpc, t.locks, t.permalocked, t.state == killed)
+	}
+	return contents
 }
 
 // Respond lets the tags hear the envelope, and adds what they reflect.

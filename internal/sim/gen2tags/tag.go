@@ -1,6 +1,7 @@
 package gen2tags
 
 import (
+	"cmp"
 	"math/rand/v2"
 
 	"github.com/rfidd/rfidd/protocols"
@@ -9,19 +10,19 @@ import (
 
 type state uint8
 
-// The states of figure 6.19 that an inventory reaches. These tags have no access password, so
-// Req_RN leads to secured and never to open.
+// The states of figure 6.19.
 const (
 	ready state = iota
 	arbitrate
 	reply
 	acknowledged
+	open
 	secured
+	killed
 )
 
 const (
-	flagSL  = 4 // after the four inventoried flags, as in a Select's target
-	epcBank = 1
+	flagSL = 4 // after the four inventoried flags, as in a Select's target
 
 	// Table 6.16 wants S1 to last from 0.5 to 5 s, and S2, S3 and SL over 2 s without power.
 	s1Seconds, unpoweredSeconds = 1.5, 2.5
@@ -40,9 +41,23 @@ type tag struct {
 	s1Set float64
 	link  link
 
-	epcBank protocols.Bits // StoredCRC, StoredPC, EPC
-	out     protocols.Bits
-	random  *rand.Rand
+	truncateFrom int  // the bit after the mask of the last Select, if that matched and asked for truncation
+	selective    bool // the round's Query names SL
+
+	cover     uint16      // the last RN16
+	covered   bool        // which was the reply to the last command
+	awaited   commandName // Kill or Access, if its first half has come
+	firstHalf uint16
+
+	memory
+	basic          bool // it lacks the optional commands
+	mostBlockWords int
+	writeSeconds   float64
+
+	out      protocols.Bits
+	extended bool    // out has a pilot, whatever the round's
+	busy     float64 // and comes no sooner than this
+	random   *rand.Rand
 	antenna
 }
 
@@ -55,22 +70,21 @@ type link struct {
 	period   float64 // Tpri
 }
 
-func newTag(epc []byte, random *rand.Rand) *tag {
-	var body protocols.Bits
-	body.Append(uint64(len(epc)/2), 5)
-	body.Append(0, 11)
-	for _, b := range epc {
-		body.Append(uint64(b), 8)
+func newTag(g Group, epc, tid []byte, random *rand.Rand) *tag {
+	return &tag{
+		memory: newMemory(g, epc, tid), random: random,
+		basic: g.Basic, mostBlockWords: cmp.Or(g.BlockWords, 255), writeSeconds: g.WriteTime.Seconds(),
 	}
-	t := &tag{random: random}
-	t.epcBank.Append(uint64(crc16.Sum(body, body.Len())), 16)
-	t.epcBank.AppendRange(body, 0, body.Len())
-	return t
 }
 
 // powerUp applies table 6.16 after a gap in the carrier.
 func (t *tag) powerUp(offSeconds float64) {
-	t.state, t.flags[0] = ready, false
+	if t.state == killed {
+		return
+	}
+	if t.state, t.flags[0], t.truncateFrom = ready, false, 0; t.unsealed {
+		t.seal()
+	}
 	if offSeconds > unpoweredSeconds {
 		t.flags[2], t.flags[3], t.flags[flagSL] = false, false, false
 	}
@@ -78,6 +92,9 @@ func (t *tag) powerUp(offSeconds float64) {
 
 // receive acts on a command and returns the reply, which is empty if there is none.
 func (t *tag) receive(c *command) protocols.Bits {
+	if t.state == killed || t.basic && c.name >= access {
+		return protocols.Bits{}
+	}
 	if c.start < t.arrives || c.end > t.leaves {
 		t.state = ready
 		return protocols.Bits{}
@@ -87,16 +104,27 @@ func (t *tag) receive(c *command) protocols.Bits {
 		switch t2 := (c.start - t.replyEnd) / t.link.period; {
 		case t2 < 3:
 			return protocols.Bits{}
-		case t2 > 20 && t.state != secured:
+		case t2 > 20 && t.state < open:
 			t.state = arbitrate
 		}
 	}
 	t.out.Reset()
-	t.transition(c)
+	if t.extended, t.busy = false, 0; t.state < open {
+		t.awaited = invalid
+	}
+	if t.awaited != invalid && t.interrupts(c) {
+		t.state = arbitrate
+	} else {
+		t.transition(c)
+	}
+	t.covered = c.name == reqRN && t.out.Len() > 0 || c.name == invalid && t.covered
+	if c.end+t.busy > t.leaves { // it has done the work, and is gone before it can say so
+		return protocols.Bits{}
+	}
 	return t.out
 }
 
-// transition is tables B.1 to B.4 and B.6, arranged by command.
+// transition is tables B.1 to B.6, arranged by command.
 func (t *tag) transition(c *command) {
 	switch c.name {
 	case query:
@@ -117,11 +145,9 @@ func (t *tag) transition(c *command) {
 		t.state = min(t.state, arbitrate)
 	case reqRN:
 		t.requestNumber(c.rn)
-	case memoryAccess:
-		if t.state != secured { // where it is ignored, as a command that this tag does not support
-			t.state = min(t.state, arbitrate)
-		}
 	case invalid:
+	default:
+		t.access(c)
 	}
 }
 
@@ -131,7 +157,7 @@ func (t *tag) startRound(c *command) {
 	}
 	t.expireS1(c.end)
 	dr := gen2.DivideRatio(c.dr)
-	t.session, t.q = c.session, c.q
+	t.session, t.q, t.selective = c.session, c.q, c.sel >= 0b10
 	t.link = link{dr, gen2.Encoding(c.m), c.trext == 1, c.rtcal, c.trcal / dr.Value()}
 	if t.flags[c.session] != (c.target == 1) || c.sel >= 0b10 && t.flags[flagSL] != (c.sel == 0b11) {
 		t.state = ready
@@ -170,8 +196,11 @@ func (t *tag) acknowledge(rn uint16) {
 		return
 	}
 	t.state = max(t.state, acknowledged)
-	t.out.AppendRange(t.epcBank, 16, t.epcBank.Len()-16)
-	t.out.AppendRange(t.epcBank, 0, 16)
+	if t.selective {
+		t.identity(&t.out, t.truncateFrom)
+	} else {
+		t.identity(&t.out, 0)
+	}
 }
 
 func (t *tag) requestNumber(rn uint16) {
@@ -182,11 +211,12 @@ func (t *tag) requestNumber(rn uint16) {
 	if rn != t.rn {
 		return
 	}
-	number := uint16(t.random.Uint32())
-	if t.state == acknowledged {
-		t.state, t.rn = secured, number
+	if t.cover = uint16(t.random.Uint32()); t.state == acknowledged {
+		if t.state, t.rn = open, t.cover; t.password(accessField) == 0 {
+			t.state = secured
+		}
 	}
-	t.out.Append(uint64(number), 16)
+	appendWords(&t.out, t.cover)
 	crc16.Seal(&t.out)
 }
 
@@ -209,8 +239,10 @@ var selectActions = [8]string{"ab", "a-", "-b", "n-", "ba", "b-", "-a", "-n"}
 
 func (t *tag) applySelect(c *command) {
 	action := selectActions[c.action][1]
-	if t.matches(c) {
-		action = selectActions[c.action][0]
+	if t.truncateFrom = 0; t.matches(c) {
+		if action = selectActions[c.action][0]; c.truncate {
+			t.truncateFrom = c.pointer + c.mask.Len()
+		}
 	}
 	switch action {
 	case 'a', 'b':
@@ -221,11 +253,12 @@ func (t *tag) applySelect(c *command) {
 }
 
 func (t *tag) matches(c *command) bool {
-	if c.bank != epcBank || c.pointer+max(c.mask.Len(), 1) > t.epcBank.Len() {
+	last := c.pointer + max(c.mask.Len(), 1) - 1
+	if _, exists := t.bit(c.bank, last); !exists || c.truncate && (last < 32 || last >= 16*t.epcEnd()) {
 		return false
 	}
 	for i := range c.mask.Len() {
-		if c.mask.Bit(i) != t.epcBank.Bit(c.pointer+i) {
+		if bit, exists := t.bit(c.bank, c.pointer+i); !exists || bit != c.mask.Bit(i) {
 			return false
 		}
 	}

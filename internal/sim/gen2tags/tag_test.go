@@ -15,10 +15,9 @@ const (
 	testPeriod = 25e-6
 )
 
-// heardAs parses bits as a tag would, 10 link periods after its last reply. A word crc5 or crc16
-// stands for that check.
-func heardAs(text string) *command {
-	var bits protocols.Bits
+// bitsFrom joins words of bits. A word crc5 or crc16 stands for that check, and one that starts
+// with x is hexadecimal.
+func bitsFrom(text string) (bits protocols.Bits) {
 	for word := range strings.FieldsSeq(text) {
 		switch word {
 		case "crc5":
@@ -26,19 +25,32 @@ func heardAs(text string) *command {
 		case "crc16":
 			crc16.Seal(&bits)
 		default:
-			for _, digit := range word {
-				bits.Append(uint64(digit-'0'), 1)
+			digits, isHex := strings.CutPrefix(word, "x")
+			for _, digit := range digits {
+				bits.Append(uint64(strings.IndexRune("0123456789ABCDEF", digit)), map[bool]int{false: 1, true: 4}[isHex])
 			}
 		}
 	}
-	c := parse(bits, strings.HasPrefix(text, "1000"))
+	return bits
+}
+
+// heardAs parses a command as a tag would, 10 link periods after its last reply.
+func heardAs(text string) *command {
+	c := parse(bitsFrom(text), strings.HasPrefix(text, "1000"))
 	c.start, c.end, c.trcal = 10*testPeriod, 1e-3, 8*testPeriod
 	return &c
 }
 
+const testKill, testAccess = 0xDEADC0DE, 0xACCEC0DE
+
 // tagIn returns a tag with EPC 1111 that is in a round of S0 with target A.
-func tagIn(s state) *tag {
-	t := newTag([]byte{0x11, 0x11}, rand.New(rand.NewPCG(1, 1)))
+func tagIn(s state) *tag { return tagOf(Group{UserWords: 8}, s) }
+
+func tagOf(g Group, s state) *tag {
+	if g.EPC == nil {
+		g.EPC = []byte{0x11, 0x11}
+	}
+	t := newTag(g, g.EPC, []byte{0xE2, 0x00, 0x12, 0x34}, rand.New(rand.NewPCG(1, 1)))
 	t.state, t.rn, t.leaves, t.link.period = s, 0x1600, 100, testPeriod
 	if s == arbitrate {
 		t.slot = 2
@@ -46,21 +58,41 @@ func tagIn(s state) *tag {
 	return t
 }
 
-var stateNames = [...]string{"ready", "arbitrate", "reply", "acknowledged", "secured"}
+var stateNames = [...]string{"ready", "arbitrate", "reply", "acknowledged", "open", "secured", "killed"}
+
+// said names a reply: RN16, EPC, handle, number, the words of a result or done for one that is
+// delayed, or an error's code.
+func (t *tag) said(out protocols.Bits) string {
+	n := out.Len()
+	switch sound := crc16.Verify(out) == protocols.CRCGood; {
+	case n == 0:
+		return ""
+	case n == 16 && uint16(out.Uint(0, 16)) == t.rn:
+		return "RN16"
+	case out.Hex(0, n) == "08001111CCAE": // table F.2
+		return "EPC"
+	case !sound:
+	case n == 32 && uint16(out.Uint(0, 16)) == t.rn:
+		return "handle"
+	case n == 32:
+		return "number"
+	case uint16(out.Uint(n-32, 16)) != t.rn:
+	case n == 41 && out.Bit(0) == 1:
+		return "error" + out.Hex(1, 8)
+	case n == 33 && out.Bit(0) == 0 && t.extended:
+		return "done"
+	case n%16 == 1 && out.Bit(0) == 0 && !t.extended:
+		return out.Hex(1, n-33)
+	}
+	return out.String()
+}
 
 // outcome is the next state, then what was backscattered, and then B if S0's flag is no longer A.
 func (t *tag) outcome(c *command) string {
-	out := t.receive(c)
+	said := t.said(t.receive(c))
 	text := stateNames[t.state]
-	switch {
-	case out.Len() == 16 && uint16(out.Uint(0, 16)) == t.rn:
-		text += "+RN16"
-	case out.Hex(0, out.Len()) == "08001111CCAE": // table F.2
-		text += "+EPC"
-	case out.Len() == 32 && crc16.Verify(out) == protocols.CRCGood:
-		text += "+number"
-	case out.Len() > 0:
-		text += "+" + out.String()
+	if said != "" {
+		text += "+" + said
 	}
 	if t.flags[0] {
 		text += "+B"
@@ -68,57 +100,108 @@ func (t *tag) outcome(c *command) string {
 	return text
 }
 
-// Tables B.1 to B.4 and B.6 are the columns: ready, arbitrate, reply, acknowledged and secured.
-// These tags do not support the commands that follow Req_RN, so when secured they ignore them.
-func TestStateTransitionsOfAnnexB(t *testing.T) {
-	const ignored, dropped = "ready arbitrate reply acknowledged secured", "ready arbitrate arbitrate arbitrate secured"
-	for _, row := range []struct{ name, bits, want string }{
-		{"Query, slot 0", "1000 0 00 0 00 00 0 0000 crc5", "reply+RN16 reply+RN16 reply+RN16 ready+B ready+B"},
-		{"Query, slot not 0", "1000 0 00 0 00 00 0 1111 crc5", "arbitrate arbitrate arbitrate ready+B ready+B"},
-		{"Query for B", "1000 0 00 0 00 00 1 0000 crc5", "ready ready ready reply+RN16+B reply+RN16+B"},
-		{"Query for B, slot not 0", "1000 0 00 0 00 00 1 1111 crc5", "ready ready ready arbitrate+B arbitrate+B"},
-		{"Query in S1", "1000 0 00 0 00 01 0 0000 crc5", "reply+RN16 reply+RN16 reply+RN16 reply+RN16 reply+RN16"},
-		{"Query for SL", "1000 0 00 0 11 00 0 0000 crc5", "ready ready ready ready+B ready+B"},
-		{"Query for ~SL", "1000 0 00 0 10 00 0 0000 crc5", "reply+RN16 reply+RN16 reply+RN16 ready+B ready+B"},
-		{"QueryRep", "00 00", "ready arbitrate arbitrate ready+B ready+B"},
-		{"QueryAdjust, slot 0", "1001 00 011", "ready reply+RN16 reply+RN16 ready+B ready+B"},
-		{"ACK, valid", "01 " + testRN, "ready arbitrate acknowledged+EPC acknowledged+EPC secured+EPC"},
-		{"ACK, invalid", "01 " + otherRN, "ready arbitrate arbitrate arbitrate arbitrate"},
-		{"NAK", "11000000", "ready arbitrate arbitrate arbitrate arbitrate"},
-		{"Req_RN, valid", "11000001 " + testRN + " crc16", "ready arbitrate arbitrate secured+number secured+number"},
-		{"Req_RN, invalid", "11000001 " + otherRN + " crc16", "ready arbitrate arbitrate acknowledged secured"},
-		{"Select", "1010 000 100 01 00000000 00000000 0 crc16", "ready+B ready+B ready+B ready+B ready+B"},
-		{"Read", "11000010 01 00000000 00000001 " + otherRN + " crc16", dropped},
-		{"Write", "11000011 01 00000000 " + testRN + otherRN + " crc16", dropped},
-		{"Kill", "11000100 " + testRN + " 000 " + otherRN + " crc16", dropped},
-		{"Lock", "11000101 0000" + testRN + otherRN + " crc16", dropped},
-		{"Access", "11000110 " + testRN + otherRN + " crc16", dropped},
-		{"BlockWrite", "11000111 01 00000000 00000001 " + testRN + otherRN + " crc16", dropped},
-		{"BlockErase", "11001000 01 00000000 00000001 " + otherRN + " crc16", dropped},
-		{"BlockPermalock", "11001001 00000000 0 11 00000000 00000001 " + otherRN + " crc16", dropped},
-		{"QueryRep in another session", "00 01", ignored},
-		{"QueryAdjust in another session", "1001 01 000", ignored},
-		{"QueryAdjust with a reserved UpDn", "1001 00 111", ignored},
-		{"Query with a wrong CRC", "1000 0 00 0 00 00 0 0000 00000", ignored},
-		{"Select of the reserved bank", "1010 000 100 00 00000000 00000000 0 crc16", ignored},
-		{"Select that truncates without SL", "1010 000 100 01 00100000 00000000 1 crc16", ignored},
-		{"ACK with a bit too many", "01 " + testRN + " 0", ignored},
-		{"a reserved code", "11001010 " + testRN + " crc16", ignored},
+// Each row is a table of annex C, or one of its conditions, and each column a table of annex B: ready,
+// arbitrate, reply, acknowledged, open, secured. B.7 says the same of every row. The tag has just
+// sent the RN16 0000, and a password's first half if the row has one.
+func TestStateTransitionsOfAnnexesBAndC(t *testing.T) {
+	const (
+		ignored      = "ready arbitrate reply acknowledged open secured"
+		early        = "ready arbitrate arbitrate arbitrate "
+		ours, others = " " + testRN + " crc16", " " + otherRN + " crc16"
+	)
+	passwords := Group{UserWords: 8, KillPassword: testKill, AccessPassword: testAccess, XPCWords: 1}
+	plain, basic := Group{UserWords: 8}, Group{UserWords: 8, Basic: true}
+	type row struct {
+		name, bits, want string
+		group            Group
+		first            commandName
+	}
+	rows := []row{
+		{"Query, slot 0", "1000 0 00 0 00 00 0 0000 crc5", "reply+RN16 reply+RN16 reply+RN16 ready+B ready+B ready+B", plain, 0},
+		{"Query, slot not 0", "1000 0 00 0 00 00 0 1111 crc5", "arbitrate arbitrate arbitrate ready+B ready+B ready+B", plain, 0},
+		{"Query for B", "1000 0 00 0 00 00 1 0000 crc5", "ready ready ready reply+RN16+B reply+RN16+B reply+RN16+B", plain, 0},
+		{"Query for B, slot not 0", "1000 0 00 0 00 00 1 1111 crc5", "ready ready ready arbitrate+B arbitrate+B arbitrate+B", plain, 0},
+		{"Query in S1", "1000 0 00 0 00 01 0 0000 crc5", strings.Repeat("reply+RN16 ", 6), plain, 0},
+		{"Query for SL", "1000 0 00 0 11 00 0 0000 crc5", "ready ready ready ready+B ready+B ready+B", plain, 0},
+		{"Query for ~SL", "1000 0 00 0 10 00 0 0000 crc5", "reply+RN16 reply+RN16 reply+RN16 ready+B ready+B ready+B", plain, 0},
+		{"QueryRep", "00 00", "ready arbitrate arbitrate ready+B ready+B ready+B", plain, 0},
+		{"QueryAdjust, slot 0", "1001 00 011", "ready reply+RN16 reply+RN16 ready+B ready+B ready+B", plain, 0},
+		{"ACK, valid", "01 " + testRN, "ready arbitrate acknowledged+EPC acknowledged+EPC open+EPC secured+EPC", plain, 0},
+		{"ACK, invalid", "01 " + otherRN, early + "arbitrate arbitrate", plain, 0},
+		{"NAK", "11000000", early + "arbitrate arbitrate", plain, 0},
+		{"Req_RN, no password", "11000001" + ours, "ready arbitrate arbitrate secured+handle open+number secured+number", plain, 0},
+		{"Req_RN, a password", "11000001" + ours, "ready arbitrate arbitrate open+handle open+number secured+number", passwords, 0},
+		{"Req_RN, invalid", "11000001" + others, "ready arbitrate arbitrate acknowledged open secured", plain, 0},
+		{"Select", "1010 000 100 01 00000000 00000000 0 crc16", strings.Repeat("ready+B ", 6), plain, 0},
+
+		{"Kill, first half", "11000100 xDEAD 000" + ours, early + "open+handle secured+handle", passwords, 0},
+		{"Kill, right", "11000100 xC0DE 000" + ours, early + "killed+done killed+done", passwords, kill},
+		{"Kill, right, Recom", "11000100 xC0DE 001" + ours, early + "open+done secured+done", passwords, kill},
+		{"Kill, Recom that the tag lacks", "11000100 xC0DE 001" + ours, early + "killed+done killed+done", Group{KillPassword: testKill}, kill},
+		{"Kill, wrong", "11000100 xC0DF 000" + ours, early + "arbitrate arbitrate", passwords, kill},
+		{"Kill, password 0", "11000100 x0000 000" + ours, early + "open+error00 secured+error00", plain, kill},
+		{"Access, first half", "11000110 x0BAD" + ours, early + "open+handle secured+handle", passwords, 0},
+		{"Access, right", "11000110 xC0DE" + ours, early + "secured+handle secured+handle", passwords, access},
+		{"Access, wrong", "11000110 xC0DF" + ours, early + "arbitrate arbitrate", passwords, access},
+		{"Read between two Kills", "11000010 01 x02 x01" + ours, early + "arbitrate arbitrate", passwords, kill},
+		{"Kill between two Accesses", "11000100 xC0DE 000" + ours, early + "arbitrate arbitrate", passwords, access},
+		{"Req_RN between two Accesses", "11000001" + ours, "ready arbitrate arbitrate open+handle open+number secured+number", passwords, access},
+		{"Query between two Kills", "1000 0 00 0 00 00 0 0000 crc5", "reply+RN16 reply+RN16 reply+RN16 ready+B ready+B ready+B", passwords, kill},
+		{"a wrong CRC between two Kills", "11000010 01 x02 x01 x1600 x0000", ignored, passwords, kill},
+
+		{"QueryRep in another session", "00 01", ignored, plain, 0},
+		{"QueryAdjust in another session", "1001 01 000", ignored, plain, 0},
+		{"QueryAdjust with a reserved UpDn", "1001 00 111", ignored, plain, 0},
+		{"Query with a wrong CRC", "1000 0 00 0 00 00 0 0000 00000", ignored, plain, 0},
+		{"Select of the reserved bank", "1010 000 100 00 00000000 00000000 0 crc16", ignored, plain, 0},
+		{"Select that truncates without SL", "1010 000 100 01 00100000 00000000 1 crc16", ignored, plain, 0},
+		{"ACK with a bit too many", "01 " + testRN + " 0", ignored, plain, 0},
+		{"a reserved code", "11001010" + ours, ignored, plain, 0},
+		{"BlockPermalock that reads, with a mask", "11001001 x00 0 11 x00 x01 x8000" + ours, ignored, plain, 0},
+		{"BlockWrite that the tag lacks", "11000111 11 x00 x01 x1234" + ours, ignored, basic, 0},
+		{"BlockWrite of no words", "11000111 11 x00 x00" + ours, early + "open secured", plain, 0},
+		{"Kill, invalid handle", "11000100 xC0DE 000" + others, early + "open secured", passwords, kill},
+		{"Access, invalid handle", "11000110 xC0DE" + others, early + "open secured", passwords, access},
+	}
+	for _, c := range []struct{ name, valid, want, invalid, refusal string }{
+		{"Read", "11000010 01 x02 x01", "open+1111 secured+1111", "11000010 11 x08 x01", "open+error03 secured+error03"},
+		{"Write", "11000011 11 x00 x1234", "open+done secured+done", "11000011 10 x00 x1234", "open+error04 secured+error04"},
+		{"BlockWrite", "11000111 11 x00 x02 x12345678", "open+done secured+done", "11000111 11 x07 x02 x12345678", "open+error03 secured+error03"},
+		{"BlockErase", "11001000 11 x00 x08", "open+done secured+done", "11001000 01 x00 x01", "open+error04 secured+error04"},
+		{"Lock", "11000101 x00802", "open secured+done", "11000101 x03000", "open secured+error04"},
+		{"BlockPermalock that reads", "11001001 x00 0 11 x00 x01", "open secured+0000", "11001001 x00 0 01 x00 x01", "open secured+error00"},
+		{"BlockPermalock that locks", "11001001 x00 1 11 x00 x01 xC000", "open secured+done", "11001001 x00 1 11 x00 x01 x2000", "open secured+error03"},
 	} {
-		for from, want := range strings.Fields(row.want) {
-			if got := tagIn(state(from)).outcome(heardAs(row.bits)); got != want {
+		rows = append(rows, row{c.name, c.valid + ours, early + c.want, plain, 0}, row{c.name + ", refused", c.invalid + ours, early + c.refusal, plain, 0},
+			row{c.name + ", invalid handle", c.valid + others, early + "open secured", plain, 0})
+	}
+	for _, row := range rows {
+		for from, want := range append(strings.Fields(row.want), "killed") {
+			tag := tagOf(row.group, state(from))
+			tag.covered, tag.awaited, tag.firstHalf = true, row.first, map[commandName]uint16{kill: 0xDEAD, access: 0xACCE}[row.first]
+			if got := tag.outcome(heardAs(row.bits)); got != want {
 				t.Errorf("%s in %s: got %s, want %s", row.name, stateNames[from], got, want)
 			}
 		}
 	}
 }
 
+func TestPowerUpOfTableC1(t *testing.T) {
+	for from := range killed + 1 {
+		tag := tagIn(from)
+		if tag.powerUp(1); tag.state != map[bool]state{false: ready, true: killed}[from == killed] {
+			t.Errorf("%s becomes %s", stateNames[from], stateNames[tag.state])
+		}
+	}
+}
+
+// Table C.17 is the last row.
 func TestT2(t *testing.T) {
 	for periods, want := range map[float64]string{
-		2.9:  "reply acknowledged secured",
-		3.1:  "acknowledged+EPC acknowledged+EPC secured+EPC",
-		19.9: "acknowledged+EPC acknowledged+EPC secured+EPC",
-		20.1: "arbitrate arbitrate secured+EPC",
+		2.9:  "reply acknowledged open secured",
+		3.1:  "acknowledged+EPC acknowledged+EPC open+EPC secured+EPC",
+		19.9: "acknowledged+EPC acknowledged+EPC open+EPC secured+EPC",
+		20.1: "arbitrate arbitrate open+EPC secured+EPC",
 	} {
 		for i, want := range strings.Fields(want) {
 			c, from := heardAs("01 "+testRN), reply+state(i)
@@ -165,7 +248,7 @@ func TestSelectActionsOfTable620(t *testing.T) {
 }
 
 func TestMaskBeyondTheMemoryDoesNotMatch(t *testing.T) {
-	for text, want := range map[string]bool{"00101111 00000001 1": true, "00101111 00000010 10": false, "00101111 00000000": true, "00110000 00000000": false} {
+	for text, want := range map[string]bool{"x811F x01 0": true, "x811F x02 00": false, "x811F x00": true, "x8120 x00": false} {
 		if got := tagIn(ready).matches(heardAs("1010 000 000 01 " + text + " 0 crc16")); got != want {
 			t.Errorf("pointer, length and mask %s: matches is %t", text, got)
 		}
