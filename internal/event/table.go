@@ -94,13 +94,16 @@ func count(n int64, noun string) string {
 }
 
 func describe(fields []protocols.Field) string {
-	pairs := make([]string, len(fields))
-	for i, f := range fields {
+	pairs := make([]string, 0, len(fields))
+	for _, f := range fields {
+		if f.Name == "tag_uri" { // it is long, and adds little to uri
+			continue
+		}
 		value := f.Value
 		if !f.Literal && strings.ContainsAny(value, ` "`) {
 			value = strconv.Quote(value)
 		}
-		pairs[i] = f.Name + "=" + value
+		pairs = append(pairs, f.Name+"="+value)
 	}
 	return strings.Join(pairs, " ")
 }
