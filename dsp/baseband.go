@@ -27,15 +27,19 @@ type Baseband struct {
 	dcOffset      complex64
 	err           error
 
-	level   complex128  // taken from every sample, to keep the sums small
-	running complex128  // the last of sums, unrounded
-	sums    []complex64 // sums[i] is the sum of the first i decimated samples
+	level complex128  // taken from every sample, to keep the sums small
+	sums  []complex64 // sums[i] is the sum of the first i decimated samples
 
 	mixed, decimated []complex64
 }
 
-// basebandBlock is how many source samples are converted at a time, so as to stay in the cache.
-const basebandBlock = 2048
+const (
+	// basebandBlock is how many source samples are converted at a time, so as to stay in the cache.
+	basebandBlock = 2048
+	// smallStride is how far, in radians, the carrier may turn within a decimated sample for it to
+	// be removed after the decimation, where there is less to do. That loses up to 0.004 dB.
+	smallStride = 0.1
+)
 
 // NewBaseband returns a Baseband that averages each factor samples into one. It allocates again
 // only for a stretch of more than span samples.
@@ -59,7 +63,7 @@ func NewBaseband(factor, span int) *Baseband {
 func (b *Baseband) Start(source Source, origin, limit int64, carrier *Carrier) {
 	b.source, b.origin, b.limit = source, origin, limit
 	b.step, b.dcOffset = carrier.step, carrier.dcOffset()
-	b.sums, b.running, b.err = b.sums[:1], 0, nil
+	b.sums, b.err = b.sums[:1], nil
 }
 
 // Err is the error of the source that ended this stretch, if any.
@@ -131,33 +135,36 @@ func (b *Baseband) extend(have, n int) {
 	if raw, b.err = b.source.Receive(from, from+int64(n*b.factor)); b.err != nil {
 		return
 	}
-	mixed := b.mixed[:len(raw)]
-	if b.dcOffset != 0 {
-		for i, v := range raw {
-			mixed[i] = v - b.dcOffset
-		}
-		raw = mixed
-	}
-	Mix(mixed, raw, -b.step*float64(first), -b.step)
-	decimated := mixed
-	if b.factor > 1 {
-		decimated = b.decimated[:n]
-		b.filter.run(decimated, mixed)
+	decimated := b.decimated[:n]
+	if turn := b.step * float64(b.factor); b.factor > 1 && math.Abs(turn) < smallStride {
+		b.filter.run(decimated, raw)
+		b.turnBack(decimated, decimated, b.step*(float64(first)+float64(b.factor-1)/2), turn)
+	} else if b.factor > 1 {
+		b.turnBack(b.mixed[:len(raw)], raw, b.step*float64(first), b.step)
+		b.filter.run(decimated, b.mixed[:len(raw)])
+	} else {
+		b.turnBack(decimated, raw, b.step*float64(first), b.step)
 	}
 	if have == 0 {
 		head := decimated[:min(n, 32)]
 		b.level = scale(total(head), 1/float64(len(head)))
 	}
 	b.sums = slices.Grow(b.sums, n)[:have+1+n]
-	running, level, sums := b.running, b.level, b.sums[have+1:]
-	for i, v := range decimated {
-		running += complex128(v) - level
-		sums[i] = complex64(running)
-	}
-	b.running = running
-	if !(power128(running) <= math.MaxFloat32) { // a NaN or an infinity would spoil every later sum
+	integrate(b.sums[have+1:], decimated, complex64(b.level), b.sums[have])
+	if !(power128(complex128(b.sums[have+n])) <= math.MaxFloat32) { // a NaN or an infinity would spoil every later sum
 		b.sums, b.limit = b.sums[:have+1], from
 	}
+}
+
+// turnBack removes the DC offset from src, and a carrier that has a phase and a step.
+func (b *Baseband) turnBack(dst, src []complex64, phase, step float64) {
+	if b.dcOffset != 0 {
+		for i, v := range src {
+			dst[i] = v - b.dcOffset
+		}
+		src = dst
+	}
+	Mix(dst, src, -phase, -step)
 }
 
 func scale(v complex128, by float64) complex128 { return complex(real(v)*by, imag(v)*by) }

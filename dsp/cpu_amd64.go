@@ -31,6 +31,16 @@ func magnitudeSIMD(dst []float32, src []complex64)
 //go:noescape
 func measureSIMD(x []float32) (sum, squares, least, most float32)
 
+// dst is not empty, block is a multiple of 16, and x has a block for each of dst.
+//
+//go:noescape
+func measureBlocksSIMD(dst []moments, x []float32, block int)
+
+// len(src) is a multiple of 4 and not 0, and dst is as long.
+//
+//go:noescape
+func integrateSIMD(dst, src []complex64, level, start complex64)
+
 // dst is as long as src.
 //
 //go:noescape

@@ -14,6 +14,8 @@ const (
 
 func magnitudeSIMD([]float32, []complex64)                      { panic(noSIMD) }
 func measureSIMD([]float32) (sum, squares, least, most float32) { panic(noSIMD) }
+func measureBlocksSIMD([]moments, []float32, int)               { panic(noSIMD) }
+func integrateSIMD(_, _ []complex64, _, _ complex64)            { panic(noSIMD) }
 func mixSIMD(_, _ []complex64, _ *mixOscillator)                { panic(noSIMD) }
 func decimateSIMD(_, _ []complex64, _ []float32, _, _ int)      { panic(noSIMD) }
 func dotConjSIMD(_, _ []complex64) (re, im float32)             { panic(noSIMD) }

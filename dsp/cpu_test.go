@@ -81,6 +81,8 @@ func TestKernelsRefuseShortSlices(t *testing.T) {
 	for name, call := range map[string]func(){
 		"Magnitude":       func() { Magnitude(make([]float32, 63, 64), long) },
 		"measure":         func() { measure(nil) },
+		"measureBlocks":   func() { measureBlocks(make([]moments, 4), make([]float32, 63, 64), 16) },
+		"integrate":       func() { integrate(short, long, 0, 0) },
 		"Mix":             func() { Mix(short, long, 0, 1) },
 		"decimator":       func() { byTwo.run(long[:32], short) },
 		"filter":          func() { byOne.run(long[:63], short) },

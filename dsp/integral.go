@@ -25,3 +25,23 @@ func (x Integral) samplePortable(dst []complex64, t, step float64) {
 		t += step
 	}
 }
+
+// integrate sets dst[i] to start plus the sum of src[k] − level up to k = i, for all of src. dst
+// may be src.
+func integrate(dst, src []complex64, level, start complex64) {
+	fast := 0
+	if hasSIMD && len(src) >= 4 {
+		_ = dst[len(src)-1]
+		fast = len(src) &^ 3
+		integrateSIMD(dst, src[:fast], level, start)
+		start = dst[fast-1]
+	}
+	integratePortable(dst[fast:], src[fast:], level, start)
+}
+
+func integratePortable(dst, src []complex64, level, sum complex64) {
+	for i, v := range src {
+		sum += v - level
+		dst[i] = sum
+	}
+}

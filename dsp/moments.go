@@ -1,6 +1,6 @@
 package dsp
 
-// moments sums up a run of real samples.
+// moments sums up a run of real samples. The assembly knows this layout.
 type moments struct {
 	sum, squares, least, most float32
 }
@@ -13,6 +13,20 @@ func measure(x []float32) moments {
 	}
 	sum, squares, least, most := measureSIMD(x)
 	return moments{sum, squares, least, most}
+}
+
+// measureBlocks sets each of dst to the moments of so many values of x, a multiple of 16.
+func measureBlocks(dst []moments, x []float32, block int) {
+	if block < 16 || block%16 != 0 || len(x)/block < len(dst) {
+		panic("dsp: x is not so many blocks")
+	}
+	if hasSIMD && len(dst) > 0 {
+		measureBlocksSIMD(dst, x, block)
+		return
+	}
+	for i := range dst {
+		dst[i] = measurePortable(x[i*block:][:block])
+	}
 }
 
 func measurePortable(x []float32) moments {

@@ -70,3 +70,54 @@ fold:
 	VMOVSS X3, most+36(FP)
 	VZEROUPPER
 	RET
+
+// MERGE sets OUT to the moments of both A and B, where each 128 bits hold a set.
+#define MERGE(A, B, OUT, LEAST, MOST) \
+	VMINPS   A, B, LEAST;            \
+	VMAXPS   A, B, MOST;             \
+	VADDPS   A, B, OUT;              \
+	VBLENDPS $0x44, LEAST, OUT, OUT; \
+	VBLENDPS $0x88, MOST, OUT, OUT
+
+// func measureBlocksSIMD(dst []moments, x []float32, block int)
+TEXT ·measureBlocksSIMD(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), DI
+	MOVQ dst_len+8(FP), CX
+	MOVQ x_base+24(FP), SI
+	MOVQ block+48(FP), BX
+
+block:
+	VMOVUPS (SI), Y0
+	VMULPS  Y0, Y0, Y1
+	VMOVAPS Y0, Y2
+	VMOVAPS Y0, Y3
+	LEAQ    (SI)(BX*4), DX
+	ADDQ    $32, SI
+
+eight:
+	VMOVUPS (SI), Y8
+	TAKE(Y8, Y0, Y1, Y2, Y3)
+	ADDQ    $32, SI
+	CMPQ    SI, DX
+	JNE     eight
+
+	// The four are folded together: the sums side by side in Y0, and the extremes in Y2.
+	VUNPCKLPS    Y1, Y0, Y4
+	VUNPCKHPS    Y1, Y0, Y0
+	VADDPS       Y4, Y0, Y0
+	VUNPCKLPS    Y3, Y2, Y4
+	VUNPCKHPS    Y3, Y2, Y5
+	VMINPS       Y4, Y5, Y2
+	VMAXPS       Y4, Y5, Y3
+	VBLENDPS     $0xAA, Y3, Y2, Y2
+	VUNPCKLPD    Y2, Y0, Y4
+	VUNPCKHPD    Y2, Y0, Y5
+	MERGE(Y4, Y5, Y0, Y2, Y3)
+	VEXTRACTF128 $1, Y0, X5
+	MERGE(X0, X5, X4, X2, X3)
+	VMOVUPS      X4, (DI)
+	ADDQ         $16, DI
+	DECQ         CX
+	JNZ          block
+	VZEROUPPER
+	RET

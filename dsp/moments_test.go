@@ -52,3 +52,18 @@ func BenchmarkMeasure(b *testing.B) {
 		_ = m
 	}
 }
+
+func TestMeasureBlocksMatchesPortable(t *testing.T) {
+	for _, block := range []int{16, 32, 48, 128} {
+		for n := range 5 {
+			x, got := kernelReals(n*block, 1), make([]moments, n)
+			measureBlocks(got, x, block)
+			for i, m := range got {
+				want := measurePortable(x[i*block:][:block])
+				if !(math.Abs(float64(m.sum-want.sum))+math.Abs(float64(m.squares-want.squares)) < 1e-4) || m.least != want.least || m.most != want.most {
+					t.Errorf("block %d of %d values: got %+v, want %+v", i, block, m, want)
+				}
+			}
+		}
+	}
+}

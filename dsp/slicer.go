@@ -64,50 +64,96 @@ func (s *Slicer) Settled(now int64) float64 {
 
 // Feed takes the envelope from time start on, and appends the dips that end in it.
 func (s *Slicer) Feed(dips []Dip, start int64, envelope []float32) []Dip {
-	for len(envelope) > 0 {
-		block := envelope[:min(s.block, len(envelope))]
-		m, now := measure(block), float64(start)
-		mean, variance := m.spread(len(block))
-		sound := m.squares <= math.MaxFloat32
-		if !sound { // a NaN or an infinity counts as a loss of carrier
-			dips = append(dips, Dip{Fall: s.Settled(start), Rise: now, Lost: true, SteadySince: s.steadySince})
-			mean, variance = 0, 0
-			s.restart(now, 0, 0)
-		} else if mean > 1.5*s.level {
-			if s.level == 0 {
-				mean, variance = plainPart(block, mean, variance)
+	var storage [64]moments
+	for len(envelope) >= s.block {
+		blocks := storage[:min(len(envelope)/s.block, len(storage))]
+		measureBlocks(blocks, envelope, s.block)
+		for len(blocks) > 0 {
+			n := s.coast(start, blocks)
+			if n == 0 {
+				dips, n = s.take(dips, start, envelope[:s.block], blocks[0]), 1
+			} else {
+				s.previous = envelope[n*s.block-1]
 			}
-			s.restart(now, mean, variance)
+			start, envelope, blocks = start+int64(n*s.block), envelope[n*s.block:], blocks[n:]
 		}
-		edge := s.edge
-		if sound && (s.low || s.evidence > 0 || m.least < sliceAt*s.level) {
-			dips = s.slice(dips, now, block)
+	}
+	if len(envelope) > 0 {
+		dips = s.take(dips, start, envelope, measure(envelope))
+	}
+	return dips
+}
+
+// coast passes over the leading blocks that hold only plain carrier, and returns their number.
+func (s *Slicer) coast(start int64, blocks []moments) (n int) {
+	if s.low || s.evidence > 0 {
+		return 0
+	}
+	level, noise, now := s.level, s.variance, float64(start)
+	for ; n < len(blocks); n++ {
+		mean, variance := blocks[n].spread(s.block)
+		if !(blocks[n].squares <= math.MaxFloat32) || mean > 1.5*level || blocks[n].least < sliceAt*level {
+			break
 		}
-		now += float64(len(block))
-		switch {
-		case (s.low || s.evidence > 0) && now-s.Settled(start) > s.longest: // low, or undecided, for too long
-			dips = append(dips, Dip{Fall: s.Settled(start), Rise: now, Lost: true, SteadySince: s.steadySince})
-			s.restart(now, mean, variance)
-		case !s.low && s.edge == edge:
-			gain := float32(0.25)
-			if now-s.edge < 2*s.longest { // the skirts of dips pull the level down
-				gain /= 8
-			}
-			s.level += (mean - s.level) * gain
-			s.variance += (variance - s.variance) * gain
+		now += float64(s.block)
+		gain := s.gain(now)
+		level, noise = level+(mean-level)*gain, noise+(variance-noise)*gain
+	}
+	s.level, s.variance = level, noise
+	return n
+}
+
+// gain is the weight in the level of a plain block that ends now.
+func (s *Slicer) gain(now float64) float32 {
+	if now-s.edge < 2*s.longest { // the skirts of dips pull the level down
+		return 1.0 / 32
+	}
+	return 0.25
+}
+
+// take slices one block, whatever it holds.
+func (s *Slicer) take(dips []Dip, start int64, block []float32, m moments) []Dip {
+	now := float64(start)
+	mean, variance := m.spread(len(block))
+	sound := m.squares <= math.MaxFloat32
+	if !sound { // a NaN or an infinity counts as a loss of carrier
+		dips = append(dips, Dip{Fall: s.Settled(start), Rise: now, Lost: true, SteadySince: s.steadySince})
+		mean, variance = 0, 0
+		s.restart(now, 0, 0)
+	} else if mean > 1.5*s.level {
+		if s.level == 0 {
+			mean, variance = plainPart(block, mean, variance)
 		}
-		if s.previous = 0; sound {
-			s.previous = block[len(block)-1]
-		}
-		start, envelope = start+int64(len(block)), envelope[len(block):]
+		s.restart(now, mean, variance)
+	}
+	edge := s.edge
+	if sound && (s.low || s.evidence > 0 || m.least < sliceAt*s.level) {
+		dips = s.slice(dips, now, block)
+	}
+	now += float64(len(block))
+	switch {
+	case (s.low || s.evidence > 0) && now-s.Settled(start) > s.longest: // low, or undecided, for too long
+		dips = append(dips, Dip{Fall: s.Settled(start), Rise: now, Lost: true, SteadySince: s.steadySince})
+		s.restart(now, mean, variance)
+	case !s.low && s.edge == edge:
+		gain := s.gain(now)
+		s.level += (mean - s.level) * gain
+		s.variance += (variance - s.variance) * gain
+	}
+	if s.previous = 0; sound {
+		s.previous = block[len(block)-1]
 	}
 	return dips
 }
 
 // spread returns the mean and the variance of the n samples that m sums up.
 func (m moments) spread(n int) (mean, variance float32) {
-	mean = m.sum / float32(n)
-	return mean, max(m.squares/float32(n)-mean*mean, 0)
+	each := 1 / float32(n)
+	mean = m.sum * each
+	if variance = m.squares*each - mean*mean; variance < 0 {
+		variance = 0
+	}
+	return mean, variance
 }
 
 // plainPart returns the level and variance of the carrier in the input's first block. A dip
@@ -134,23 +180,44 @@ func (s *Slicer) slice(dips []Dip, start float64, block []float32) []Dip {
 	if s.low {
 		side = -1
 	}
-	evidence, previous := s.evidence, s.previous
-	for i, v := range block {
-		beyond := side * (threshold - v)
-		if beyond > 0 || evidence > 0 {
-			if evidence == 0 {
-				back := beyond / max(side*(previous-v), beyond)
-				s.crossing = start + float64(i) + 0.5 - float64(back)
+	evidence := s.evidence
+	for i := 0; i < len(block); i++ {
+		if evidence == 0 {
+			if i += firstBeyond(block[i:], threshold, s.low); i == len(block) {
+				break
 			}
-			if evidence = max(evidence+beyond, 0); evidence > enough {
-				if s.low {
-					dips = append(dips, Dip{Fall: s.edge, Rise: s.crossing, SteadySince: s.steadySince})
-				}
-				s.low, s.edge, side, evidence = !s.low, s.crossing, -side, 0
+			beyond, previous := side*(threshold-block[i]), s.previous
+			if i > 0 {
+				previous = block[i-1]
+			}
+			if s.crossing = start + float64(i) - 0.5; side*(previous-block[i]) > beyond {
+				s.crossing += float64(1 - beyond/(side*(previous-block[i])))
 			}
 		}
-		previous = v
+		switch evidence += side * (threshold - block[i]); {
+		case evidence < 0:
+			evidence = 0
+		case evidence > enough:
+			if s.low {
+				dips = append(dips, Dip{Fall: s.edge, Rise: s.crossing, SteadySince: s.steadySince})
+			}
+			s.low, s.edge, side, evidence = !s.low, s.crossing, -side, 0
+		}
 	}
 	s.evidence = evidence
 	return dips
+}
+
+// firstBeyond returns the index of the first value above a threshold, or below it, or else len(x).
+func firstBeyond(x []float32, threshold float32, above bool) (i int) {
+	if above {
+		for i < len(x) && x[i] <= threshold {
+			i++
+		}
+		return i
+	}
+	for i < len(x) && x[i] >= threshold {
+		i++
+	}
+	return i
 }

@@ -35,6 +35,11 @@ func processorTime(b *testing.B, work func()) (seconds float64) {
 	return seconds
 }
 
+func percentile(values []float64, percent int) float64 {
+	slices.Sort(values)
+	return values[len(values)*percent/100]
+}
+
 // reportCurve reports the share that is read at each whole decibel, where it passes 90 %, and the
 // false reads on the way.
 func reportCurve(b *testing.B, encoding gen2.Encoding, measure func(ebn0dB float64) (share float64, strangers int)) {
@@ -135,7 +140,8 @@ func BenchmarkFigureFastestLink(b *testing.B) {
 
 // The host's time from the last sample that the engine wants of an RN16 to the ACK's being handed
 // over, in an inventory with its collisions. Samples arrive at their own pace, so work that has
-// fallen behind before the last one counts too.
+// fallen behind before the last one counts too. Each ACK's time is its median in five replays,
+// which leaves out the moments when the system runs something else.
 func BenchmarkFigureTurnaround(b *testing.B) {
 	for _, c := range []struct {
 		profile string
@@ -143,11 +149,19 @@ func BenchmarkFigureTurnaround(b *testing.B) {
 	}{{"slow-radio", 2e6}, {"dense", 2e6}, {"fastest", 8e6}} {
 		b.Run(c.profile, func(b *testing.B) {
 			r := recordInventory(b, settings(profile(c.profile)), channel(c.rate), 1000)
-			lags := r.ackLags(b)
-			slices.Sort(lags)
+			var runs [5][]float64
+			var all, typical []float64
+			for i := range runs {
+				runs[i] = r.ackLags(b)
+				all = append(all, runs[i]...)
+			}
+			for ack := range runs[0] {
+				typical = append(typical, percentile([]float64{runs[0][ack], runs[1][ack], runs[2][ack], runs[3][ack], runs[4][ack]}, 50))
+			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(lags[len(lags)/2]*1e6, "µs-median")
-			b.ReportMetric(lags[len(lags)*99/100]*1e6, "µs-p99")
+			b.ReportMetric(1e6*percentile(typical, 50), "µs-median")
+			b.ReportMetric(1e6*percentile(typical, 99), "µs-p99")
+			b.ReportMetric(1e6*percentile(all, 99), "µs-p99-with-interruptions")
 		})
 	}
 }
