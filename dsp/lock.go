@@ -114,6 +114,26 @@ func (l *Lock) Follow(chips []int8, cell int) bool {
 	return true
 }
 
+// Recede steps back through the known chips that lie behind the lock, and follows only their timing.
+func (l *Lock) Recede(chips []int8, cell int) {
+	var s step
+	for len(chips) > 0 {
+		n := min(maxStep, len(chips))
+		l.advance(-float64(n), l.walk(float64(n)/float64(cell)))
+		l.level -= scale(l.slope, float64(n))
+		rest := len(chips) - n
+		if l.sample(&s, n) {
+			for i, c := range chips[rest:] {
+				s.signs[i] = float32(c)
+			}
+			_, mean, _ := l.compare(&s)
+			l.level, l.before = l.level+mean, 0
+			l.retime(&s, 0)
+		}
+		chips = chips[:rest]
+	}
+}
+
 // Cells steps through n cells and appends a soft value for each, about +1 or −1. A cell is an
 // even number of chips, up to 8, that alternate and start with its sign. It holds no DC, so the
 // level does not enter the value. Fewer are appended if the signal ends first.

@@ -83,7 +83,7 @@ func NewSearch(b *Baseband, chips []int8, shortest, longest float64) *Search {
 func patternTaps(chips []int8, chip float64) []tap {
 	mean, energy := patternMoments(chips)
 	gain := 1 / math.Sqrt(energy*chip)
-	var taps []tap
+	taps := make([]tap, 0, 2*len(chips)+2)
 	add := func(offset int32, weight float64) {
 		if last := len(taps) - 1; last >= 0 && taps[last].offset == offset {
 			taps[last].weight += float32(weight)

@@ -21,17 +21,31 @@ type frame struct {
 }
 
 const (
-	// bestLoad is a little under Aloha's 1, because an empty slot is shorter than a collision.
-	bestLoad = 0.9
-	// Between these loads a new Q would gain too little to be worth the evidence that it discards.
-	lowLoad, highLoad = 0.55, 1.5
+	// alohaLoad is a little under Aloha's 1, because an empty slot is shorter than a collision.
+	alohaLoad = 0.9
+	// Between these shares of the best load a new Q would gain too little to be worth the evidence
+	// that it discards.
+	lowLoad, highLoad = 0.6, 1.65
 	// leastVariance keeps the estimate able to follow tags that come and go.
 	leastVariance = 0.02
 )
 
+// recovery is the share of collided slots in which a tag has lately been read all the same. It
+// depends on the link, the method and how strong the tags are, so it is measured.
+type recovery float64
+
+func (r *recovery) observe(read bool) {
+	const memory = 32 // collided slots
+	*r += (recovery(flag(read)) - *r) / memory
+}
+
+// bestLoad is the load that gives most reads. The more collisions yield one, the more it pays to
+// have them. The slope is the best in simulation, where the gain is flat from 1 to 1.7.
+func (r recovery) bestLoad() float64 { return alohaLoad + 1.4*float64(r) }
+
 // sizeFor returns the Q that suits a number of tags.
-func sizeFor(tags float64) int {
-	return max(0, min(maxQ, int(math.Round(math.Log2(max(tags, 0.5)/bestLoad)))))
+func (r recovery) sizeFor(tags float64) int {
+	return max(0, min(maxQ, int(math.Round(math.Log2(max(tags, 0.5)/r.bestLoad())))))
 }
 
 func newFrame(q int, tags, variance float64) frame {
@@ -80,10 +94,10 @@ func (f *frame) backlog() float64 {
 func (f *frame) cleared() bool { return f.left == 0 && f.collided == 0 && f.missed == 0 }
 
 // next returns the frame that a QueryAdjust should start now, if one should.
-func (f *frame) next() (frame, bool) {
-	tags := f.backlog()
-	step := max(-1, min(1, sizeFor(tags)-f.q))
-	if f.left > 0 && (step == 0 || f.load > lowLoad && f.load < highLoad) {
+func (f *frame) next(r recovery) (frame, bool) {
+	tags, load := f.backlog(), f.load/r.bestLoad()
+	step := max(-1, min(1, r.sizeFor(tags)-f.q))
+	if f.left > 0 && (step == 0 || load > lowLoad && load < highLoad) {
 		return frame{}, false
 	}
 	const surprise = 0.25 // an estimate that has just proved wrong may be wrong still

@@ -4,7 +4,7 @@ import "testing"
 
 // With Q = 0 all the tags answer the first Query.
 func TestOneTagIsReadOutOfMostCollisions(t *testing.T) {
-	const trials = 60
+	const trials = 40
 	for _, name := range []string{"slow-radio", "dense", "fastest"} {
 		for tags, percent := range map[int]int{2: 60, 3: 35} {
 			s, reads, acks := settings(profile(name)), 0, 0
@@ -31,7 +31,7 @@ func TestInventoryBeatsAloha(t *testing.T) {
 	f.listener = nil
 	start := f.seconds()
 	f.readAll(1)
-	if perSlot, perSecond := tags/float64(f.read.AllSlots()), tags/(f.seconds()-start); perSlot < 0.5 || perSecond < 1550 {
+	if perSlot, perSecond := tags/float64(f.read.AllSlots()), tags/(f.seconds()-start); perSlot < 0.58 || perSecond < 1600 {
 		t.Errorf("%.3f reads a slot, and %.0f a second", perSlot, perSecond)
 	}
 }

@@ -46,7 +46,7 @@ type slotReport struct {
 
 // leastMargin is how certain every bit of an RN16 in a collided slot must be for an ACK to be
 // worth its time. 6.3.2.8 allows one to be acknowledged.
-const leastMargin = 0.4
+const leastMargin = 0.1
 
 // NewInterrogator returns an interrogator for a radio with the given sample rate. Its error is a
 // *protocols.SettingError.

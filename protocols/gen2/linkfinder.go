@@ -74,6 +74,13 @@ func (f *linkFinder) receiver(link returnLink) *receiver {
 // usable says that the sample rate can show a link at all.
 func (f *linkFinder) usable(link returnLink) bool { return f.front.sampleRate > 3*link.blfHz }
 
+// fits says that a window is long enough for the shortest reply on a link.
+func (f *linkFinder) fits(link returnLink, w window) bool {
+	rate := f.front.sampleRate
+	earliest, _, _ := link.t1(w.rtcal / rate)
+	return w.after+(earliest+link.shortest(headBits-1))*rate < float64(w.limit)
+}
+
 // receive returns the reply in a window, if any, and the receiver that looked last, if any did.
 func (f *linkFinder) receive(w window, shape replyShape) (*reply, *receiver) {
 	var found *reply
@@ -141,7 +148,7 @@ func (f *linkFinder) search(w window, shape replyShape) (best returnLink, ok boo
 	for blfHz := minBLFHz; blfHz <= high; blfHz *= blindStep {
 		for variant := range 8 {
 			link := returnLink{blfHz, Encoding(variant >> 1), variant&1 == 1, blindStep/2 - 0.5 + Drift, blindT1Tolerance}
-			if blfHz < low || !f.usable(link) || shape.delayed && !link.pilot {
+			if blfHz < low || !f.usable(link) || shape.delayed && !link.pilot || !f.fits(link, w) {
 				continue
 			}
 			found, rx := f.try(link, w, shape)

@@ -41,9 +41,11 @@ type Listener struct {
 
 const (
 	// feedBlock is how many samples go through the stages at a time, so as to stay in the cache.
-	feedBlock = 8192
+	feedBlock = 4096
 	// maxWindow, in samples, bounds the memory that one reply can take.
 	maxWindow = 1 << 21
+	// preambleSeconds is the longest that a command takes to be recognised, at its third dip.
+	preambleSeconds = 150e-6
 )
 
 // NewListener returns a listener for samples at the given rate.
@@ -63,11 +65,13 @@ func (l *Listener) Feed(start int64, iq []complex64) {
 		l.history.restart(start)
 		l.sliced = start
 	}
-	for block := range slices.Chunk(iq, feedBlock) {
-		l.history.add(block, l.oldestNeeded())
-		fresh := l.history.end() - l.sliced
-		l.slice(l.history.end() - fresh%int64(l.slicer.Block()))
+	l.history.borrow(iq)
+	// The first piece is one block of the slicer's, as it may begin in the last call's samples.
+	block := int64(l.slicer.Block())
+	for most := block; l.history.end()-l.sliced >= block; most = max(feedBlock, block) {
+		l.slice(l.sliced + min(l.history.end()-l.sliced, most)/block*block)
 	}
+	l.history.giveBack(l.oldestNeeded())
 }
 
 // Flush decodes what is left, as if the carrier ended here.
@@ -78,7 +82,7 @@ func (l *Listener) Flush() {
 }
 
 func (l *Listener) oldestNeeded() int64 {
-	oldest := l.sliced - int64(2*quietSeconds*l.rate) - 4*int64(l.slicer.Block())
+	oldest := l.sliced - int64((quietSeconds+2*preambleSeconds)*l.rate) - 4*int64(l.slicer.Block())
 	if l.waiting {
 		return min(oldest, int64(l.lastHeard.end))
 	}
@@ -109,8 +113,7 @@ func (l *Listener) pass(now float64) {
 	if l.framer.overdue(now) {
 		l.commandEnds(l.framer.finish())
 	}
-	// A command is recognised only at its third dip, so one may be under way at the deadline.
-	const preambleSeconds = 150e-6
+	// A command may be under way at the deadline.
 	if l.waiting && now > l.deadline+preambleSeconds*l.rate {
 		l.closeWindow(l.deadline)
 	}

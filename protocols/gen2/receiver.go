@@ -28,6 +28,7 @@ type receiver struct {
 	factor   int     // of decimation
 	pattern  []int8
 	lead     float64
+	opening  []int8 // the reply's chips up to the end of pattern, if that is not all of them
 	baseband *dsp.Baseband
 	search   *dsp.Search
 
@@ -74,7 +75,9 @@ func newReceiver(link returnLink, front *frontEnd) *receiver {
 	r := &receiver{returnLink: link, front: front, chip: period / 2, factor: max(int(period/samplesPerPeriod), 1)}
 	var lead int
 	r.pattern, lead = link.pattern()
-	r.lead = float64(lead)
+	if r.lead = float64(lead); lead > 0 {
+		r.opening = append(link.preamble()[:lead], r.pattern...)
+	}
 	r.baseband = dsp.NewBaseband(r.factor, 0)
 	r.search = dsp.NewSearch(r.baseband, r.pattern, r.chip/(1+link.clockTolerance), r.chip/(1-link.clockTolerance))
 	return r

@@ -46,18 +46,25 @@ func (r *receiver) resolve(shape replyShape) *reply {
 			continue
 		}
 		if consider(c); found != nil && (found.check == protocols.CRCGood || found.sound() && found.clarity >= ampleClarity) {
-			return found
+			break
 		}
 	}
-	if found != nil && !found.sound() && shape == epcReply && !found.cutShort && found.clarity >= leastClarity {
+	r.err = cmp.Or(r.err, r.baseband.Err())
+	if found == nil {
+		return nil
+	}
+	if !found.sound() && shape == epcReply && !found.cutShort && found.clarity >= leastClarity {
 		r.soft, r.resultSoft = r.resultSoft, r.soft
 		r.repair(found)
 	}
-	if found != nil && !found.sound() {
+	if !found.sound() {
 		best.lock.SetAgility(restless)
 		consider(best)
 	}
-	r.err = cmp.Or(r.err, r.baseband.Err())
+	if r.opening != nil { // the clock drifts too far over a pilot for its start to be reckoned
+		best.lock.Recede(r.opening, r.cell())
+		found.start = best.lock.Time()
+	}
 	return found
 }
 

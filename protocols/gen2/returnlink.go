@@ -76,7 +76,12 @@ func (l returnLink) pattern() (chips []int8, lead int) {
 }
 
 // longest is the time in seconds that the slowest tag takes for a reply of so many bits.
-func (l returnLink) longest(bits int) float64 {
+func (l returnLink) longest(bits int) float64 { return l.duration(bits) / (1 - l.clockTolerance) }
+
+// shortest is the same for the fastest tag.
+func (l returnLink) shortest(bits int) float64 { return l.duration(bits) / (1 + l.clockTolerance) }
+
+func (l returnLink) duration(bits int) float64 {
 	symbols := bits + 1 + 6
 	if l.encoding != FM0 {
 		symbols += 4
@@ -84,5 +89,5 @@ func (l returnLink) longest(bits int) float64 {
 	if l.pilot {
 		symbols += 12
 	}
-	return float64(symbols*l.encoding.Cycles()) / (l.blfHz * (1 - l.clockTolerance))
+	return float64(symbols*l.encoding.Cycles()) / l.blfHz
 }

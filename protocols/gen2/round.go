@@ -7,6 +7,7 @@ type rounds struct {
 	settings Settings
 	target   uint64 // of the Query: 0 for A, 1 for B
 	frame    frame
+	recovery recovery
 	open     bool    // tags are taking part in a round
 	resuming bool    // the next Query carries a round on
 	expected float64 // tags in the next round
@@ -22,7 +23,7 @@ const (
 )
 
 func newRounds(s Settings) rounds {
-	r := rounds{settings: s, expected: bestLoad * float64(int(1)<<s.Q)}
+	r := rounds{settings: s, expected: alohaLoad * float64(int(1)<<s.Q)}
 	if s.Target == TargetB {
 		r.target = 1
 	}
@@ -57,11 +58,11 @@ func (r *rounds) next() opening {
 		if o.newRound {
 			r.reads, r.futility = 0, 0
 		}
-		r.frame = newFrame(sizeFor(r.expected), r.expected, 1)
+		r.frame = newFrame(r.recovery.sizeFor(r.expected), r.expected, 1)
 		r.open, r.resuming = true, false
 		return o
 	}
-	next, adjust := r.frame.next()
+	next, adjust := r.frame.next(r.recovery)
 	if !adjust {
 		return opening{kind: queryRep}
 	}
@@ -72,7 +73,9 @@ func (r *rounds) next() opening {
 
 // observe counts a slot: what it held, whether a tag was acknowledged, and whether it was read.
 func (r *rounds) observe(outcome protocols.Outcome, acknowledged, read bool) {
-	r.frame.observe(outcome, read)
+	if r.frame.observe(outcome, read); outcome == protocols.Collided {
+		r.recovery.observe(read)
+	}
 	switch {
 	case read:
 		r.reads++

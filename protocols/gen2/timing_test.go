@@ -31,11 +31,7 @@ func TestLinkTimingOnTheAir(t *testing.T) {
 			if link.BLFHz < 95e3 {
 				ft = gen2.DR8.Tolerance(link.BLFHz)
 			}
-			// A reply's start is reckoned back from the end of its preamble, over a clock that drifts.
-			doubt := period / 2
-			if link.Pilot {
-				doubt += gen2.Drift * 16 * float64(link.Encoding.Cycles()) * period
-			}
+			doubt := period / 2 // of the start of a reply
 			seen := map[string]int{}
 			frames := f.heard.Frames
 			for i := 1; i < len(frames); i++ {
