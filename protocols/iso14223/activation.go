@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // sensed is what an activation cycle held.
@@ -118,7 +119,7 @@ func (s *silence) learn(l *lane, from, to float64) {
 	if s.pauses = min(s.pauses+1, 8); noise < s.noise/4 && noise > 0 {
 		s.pauses = 1 // what was learnt was not silence
 	}
-	s.dc += scale(dc-s.dc, 1/s.pauses)
+	s.dc += cx.Scale(dc-s.dc, 1/s.pauses)
 	s.noise += (noise - s.noise) / s.pauses
 }
 

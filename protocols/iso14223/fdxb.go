@@ -6,6 +6,7 @@ import (
 
 	"github.com/rfidd/rfidd/dsp"
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // fdxReceiver finds FDX-B telegrams in a lane. A tag repeats these 128 bits without a gap for as
@@ -232,7 +233,7 @@ func (r *fdxReceiver) judge(origin int64, header, first, repeats int) *telegram 
 	t.trailer, t.sureTrailer = uint32(lowFirst(payload, 64+crcBits, 24)), trailerDoubt < 1e-3
 
 	// Bi-phase does not tell which level is the loaded one.
-	swing := scale(g.swing, math.Copysign(l.mean/float64(repeats)/along(g.swing, g.axis), real(g.swing)))
+	swing := cx.Scale(g.swing, math.Copysign(l.mean/float64(repeats)/cx.Along(g.swing, g.axis), real(g.swing)))
 	t.signal = loadSignal(swing, l.ebn0()/float64(repeats))
 	return t
 }

@@ -5,6 +5,8 @@ import (
 	"math/cmplx"
 	"slices"
 	"sync"
+
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // bitClock finds the clock of differential bi-phase in a sliding window of steps. The level flips
@@ -42,7 +44,7 @@ type clockTables struct {
 
 var clockPhasors = sync.OnceValue(func() *clockTables {
 	lines := func(rate int, t float64) [2]complex128 {
-		first := phasor(-2 * math.Pi * t / bitPeriod(rate))
+		first := cx.Phasor(-2 * math.Pi * t / bitPeriod(rate))
 		return [2]complex128{first, first * first}
 	}
 	t := new(clockTables)
@@ -93,7 +95,7 @@ func (c *bitClock) add(steps []complex128) {
 	for rate := range b.lines {
 		var first, second complex128
 		for i, p := range &clockPhasors().inBlock[rate] {
-			first, second = first+scale(p[0], powers[i]), second+scale(p[1], powers[i])
+			first, second = first+cx.Scale(p[0], powers[i]), second+cx.Scale(p[1], powers[i])
 		}
 		b.lines[rate] = [2]complex128{first, second}
 	}
@@ -120,13 +122,13 @@ func (c *bitClock) best() (period, boundary, strength float64) {
 			share := &c.blocks[i].lines[coarse]
 			first, second = first+share[0]*p[0], second+share[1]*p[1]
 		}
-		if s := power(first)/2 + power(second); s > strength {
+		if s := cx.Power(first)/2 + cx.Power(second); s > strength {
 			strength, period, lines = s, bitPeriod(rate), [2]complex128{first, second}
 		}
 	}
 	// The stronger line places the boundary, if only to half a bit.
-	turn := cmplx.Phase(lines[1]+scale(lines[0]*lines[0], 0.25/(magnitude(lines[0])+1e-9))) / 2
-	if real(lines[0]*phasor(-turn)) < 0 {
+	turn := cmplx.Phase(lines[1]+cx.Scale(lines[0]*lines[0], 0.25/(cx.Abs(lines[0])+1e-9))) / 2
+	if real(lines[0]*cx.Phasor(-turn)) < 0 {
 		turn += math.Pi
 	}
 	return period, windowTicks/2 - turn/(2*math.Pi)*period, math.Sqrt(strength)

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // fdxReplies receives the responses of FDX-ADV tags (8.4). With L for a chip of load and U for one
@@ -132,7 +133,7 @@ func middle(r *request, bit int) float64 {
 
 func (f *fdxReplies) sofSwing(start float64) (swing complex128) {
 	for i, sign := range fdxSOF {
-		swing += scale(between(f.steps, start+fdxChip+float64(i*fdxBit)), sign/float64(len(fdxSOF)))
+		swing += cx.Scale(between(f.steps, start+fdxChip+float64(i*fdxBit)), sign/float64(len(fdxSOF)))
 	}
 	return swing
 }
@@ -142,12 +143,12 @@ func (f *fdxReplies) place(r *request, from, to float64) (start float64) {
 	n, most := len(fdxSOF)+min(r.responseBits(0), 20), -1.0
 	for t := from; t <= to; t += 0.5 {
 		swing := f.sofSwing(t)
-		sum := scale(swing, float64(len(fdxSOF)))
+		sum := cx.Scale(swing, float64(len(fdxSOF)))
 		for i := len(fdxSOF); i < n; i++ {
 			v := between(f.steps, t+middle(r, i))
-			sum += scale(v, math.Copysign(1, along(v, sum)))
+			sum += cx.Scale(v, math.Copysign(1, cx.Along(v, sum)))
 		}
-		if fit := magnitude(sum) + float64(len(fdxSOF))*magnitude(swing); fit > most {
+		if fit := cx.Abs(sum) + float64(len(fdxSOF))*cx.Abs(swing); fit > most {
 			start, most = t, fit
 		}
 	}
@@ -166,9 +167,9 @@ func (f *fdxReplies) slice(r *request, start float64) (swing complex128, end flo
 		if i < len(fdxSOF) {
 			continue
 		}
-		sign := math.Copysign(1, along(v, swing))
-		swing += scale(scale(v, sign)-swing, 1/float64(i+1))
-		if slope := sign * along(between(f.steps, t+2)-between(f.steps, t-2), swing) / power(swing); math.Abs(slope) < 2 {
+		sign := math.Copysign(1, cx.Along(v, swing))
+		swing += cx.Scale(cx.Scale(v, sign)-swing, 1/float64(i+1))
+		if slope := sign * cx.Along(between(f.steps, t+2)-between(f.steps, t-2), swing) / cx.Power(swing); math.Abs(slope) < 2 {
 			start += timingGain * slope
 		}
 		// A step to the load is a 0 in Manchester, and a 1 in dual pattern.
@@ -182,7 +183,7 @@ func (f *fdxReplies) slice(r *request, start float64) (swing complex128, end flo
 		end = t + fdxBitTicks(r)/2
 	}
 	for _, v := range f.cells {
-		f.soft = append(f.soft, along(v, swing)/max(magnitude(swing), math.SmallestNonzeroFloat64))
+		f.soft = append(f.soft, cx.Along(v, swing)/max(cx.Abs(swing), math.SmallestNonzeroFloat64))
 	}
 	return swing, end
 }
@@ -193,11 +194,11 @@ func (f *fdxReplies) agreement(noise float64) int {
 	const shared = len(fdxSOF) + 1
 	var all complex128
 	for i, v := range f.cells[:shared] {
-		all += scale(v, math.Copysign(1/float64(shared), f.soft[i]))
+		all += cx.Scale(v, math.Copysign(1/float64(shared), f.soft[i]))
 	}
 	for i, v := range f.cells[len(fdxSOF):] {
-		miss := power(scale(v, math.Copysign(1, f.soft[len(fdxSOF)+i])) - all)
-		if miss > max(power(all)/16, 3*noise) || power(all) < 12*noise {
+		miss := cx.Power(cx.Scale(v, math.Copysign(1, f.soft[len(fdxSOF)+i])) - all)
+		if miss > max(cx.Power(all)/16, 3*noise) || cx.Power(all) < 12*noise {
 			return i
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // boundaries is the step at each bit boundary in a window. Its sign is one antipodal signal with
@@ -30,7 +31,7 @@ func (b *boundaries) take(window []complex128, boundary, period float64) {
 }
 
 func (b *boundaries) at(window []complex128, t float64) complex128 {
-	if v := between(window, t); power(v) < b.outlier {
+	if v := between(window, t); cx.Power(v) < b.outlier {
 		return v
 	}
 	return 0
@@ -49,26 +50,26 @@ func (b *boundaries) orient() {
 	var squares complex128
 	var total float64
 	for _, v := range b.steps {
-		squares, total = squares+v*v, total+power(v)
+		squares, total = squares+v*v, total+cx.Power(v)
 	}
 	total *= 1.001 // keeps the covariance of a real signal invertible
 	best := math.Inf(-1)
 	b.axis, b.swing = 1, 0
-	for _, axis := range [...]complex128{phasor(cmplx.Phase(squares) / 2), 1} {
+	for _, axis := range [...]complex128{cx.Phasor(cmplx.Phase(squares) / 2), 1} {
 		var swing complex128
 		for range 2 {
 			swing = 0
 			for _, v := range b.steps {
-				swing += scale(v, math.Copysign(1, along(v, axis)))
+				swing += cx.Scale(v, math.Copysign(1, cx.Along(v, axis)))
 			}
-			axis = scale(swing, total) - squares*cmplx.Conj(swing) // the covariance's inverse × swing
+			axis = cx.Scale(swing, total) - squares*cmplx.Conj(swing) // the covariance's inverse × swing
 		}
-		if fit := along(axis, swing); fit > best && fit > 0 {
-			best, b.axis, b.swing = fit, scale(axis, 1/magnitude(axis)), scale(swing, 1/float64(len(b.steps)))
+		if fit := cx.Along(axis, swing); fit > best && fit > 0 {
+			best, b.axis, b.swing = fit, cx.Scale(axis, 1/cx.Abs(axis)), cx.Scale(swing, 1/float64(len(b.steps)))
 		}
 	}
 	for i, v := range b.steps {
-		b.soft[i] = along(v, b.axis)
+		b.soft[i] = cx.Along(v, b.axis)
 	}
 }
 
@@ -82,14 +83,14 @@ func (b *boundaries) unwind(window []complex128) bool {
 	b.squares = squares
 	step := toneFrequency(squares)
 	var turned complex128
-	by := phasor(step)
+	by := cx.Phasor(step)
 	for _, v := range squares {
 		turned = turned*by + v
 	}
-	if !(magnitude(turned) > max(1.2*magnitude(mean(squares))*float64(len(squares)), energy(b.steps, 0)/2)) {
+	if !(cx.Abs(turned) > max(1.2*cx.Abs(mean(squares))*float64(len(squares)), energy(b.steps, 0)/2)) {
 		return false
 	}
-	turn, by := complex(1, 0), phasor(-step/2/b.period)
+	turn, by := complex(1, 0), cx.Phasor(-step/2/b.period)
 	for i := range window {
 		window[i] *= turn
 		turn *= by
@@ -100,7 +101,7 @@ func (b *boundaries) unwind(window []complex128) bool {
 // size is the sum of the steps' sizes on another grid.
 func (b *boundaries) size(window []complex128, first, period float64) (sum float64) {
 	for i := range b.steps {
-		sum += math.Abs(along(b.at(window, first+float64(i)*period), b.axis))
+		sum += math.Abs(cx.Along(b.at(window, first+float64(i)*period), b.axis))
 	}
 	return sum
 }
@@ -130,7 +131,7 @@ func (b *boundaries) sharpen(window []complex128) {
 // this one less margin ticks. It tells whether that held the same telegram.
 func (b *boundaries) addRepeat(earlier []complex128, margin float64) bool {
 	project := func(shift float64, i int) float64 {
-		return along(b.at(earlier, shift+b.first+float64(i)*b.period), b.axis)
+		return cx.Along(b.at(earlier, shift+b.first+float64(i)*b.period), b.axis)
 	}
 	var best, bestShift, likeness float64
 	for shift := margin - fdxChip/2; shift <= margin+fdxChip/2; shift++ {
@@ -185,6 +186,6 @@ func (l levels) doubt(soft ...float64) (errors float64) {
 // loadSignal describes a tag whose load makes a step of swing in the stepFilter.
 func loadSignal(swing complex128, ebn0 float64) protocols.Signal {
 	return protocols.Signal{
-		RSSIdBFS: decibels(power(swing) / (fdxBit * fdxBit)), SNRdB: decibels(ebn0), PhaseRad: cmplx.Phase(swing),
+		RSSIdBFS: cx.Decibels(cx.Power(swing) / (fdxBit * fdxBit)), SNRdB: cx.Decibels(ebn0), PhaseRad: cmplx.Phase(swing),
 	}
 }

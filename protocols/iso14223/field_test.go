@@ -3,22 +3,15 @@ package iso14223_test
 import (
 	"testing"
 
-	"github.com/rfidd/rfidd/internal/air"
 	"github.com/rfidd/rfidd/internal/enginetest"
 	"github.com/rfidd/rfidd/internal/sim"
 	"github.com/rfidd/rfidd/internal/sim/animaltags"
-	"github.com/rfidd/rfidd/protocols"
 	"github.com/rfidd/rfidd/protocols/iso14223"
 )
 
 // field is an interrogator and its simulated tags. It records what the radio receives.
 type field struct {
-	tb       testing.TB
-	rate     float64
-	tags     *animaltags.Population
-	air      *air.Air
-	reader   *iso14223.Interrogator
-	read     *enginetest.Tally
+	*enginetest.Field[*iso14223.Interrogator, *animaltags.Population]
 	recorded []complex64
 }
 
@@ -32,69 +25,22 @@ func some(kind animaltags.Kind, count int) animaltags.Group {
 
 func newField(tb testing.TB, s iso14223.Settings, c sim.Config, groups ...animaltags.Group) *field {
 	tb.Helper()
-	f := &field{tb: tb, rate: c.SampleRate, tags: animaltags.New(c, groups), read: enginetest.NewTally()}
-	f.air = air.New(sim.New(c, f.tags), func(_ int64, iq []complex64) { f.recorded = append(f.recorded, iq...) })
-	if c.Latency > 0 {
-		if _, err := f.air.Sound(); err != nil {
-			tb.Fatal(err)
-		}
+	tags := animaltags.New(c, groups)
+	f := &field{Field: enginetest.NewField[*iso14223.Interrogator](tb, c, tags, tags)}
+	f.Tap = func(_ int64, iq []complex64) { f.recorded = append(f.recorded, iq...) }
+	reader, err := iso14223.NewInterrogator(s, c.SampleRate, f.Hooks())
+	if f.Must(err); c.Latency > 0 {
+		f.Start(reader, nil)
 	}
-	var err error
-	if f.reader, err = iso14223.NewInterrogator(s, c.SampleRate, f.read.Hooks()); err != nil {
-		tb.Fatal(err)
-	}
+	f.Reader = reader // with no delay to measure, the recording begins with the engine's own field
 	return f
-}
-
-func (f *field) seconds() float64 { return float64(f.air.Now()) / f.rate }
-
-func (f *field) in(seconds float64) int64 { return f.air.Now() + int64(seconds*f.rate) }
-
-// runUntil goes on in slices of 20 ms, until done or for so many seconds.
-func (f *field) runUntil(seconds float64, done func() bool) {
-	f.tb.Helper()
-	for end := f.in(seconds); f.air.Now() < end && !done(); {
-		if err := f.reader.Run(f.air, f.in(0.02)); err != nil {
-			f.tb.Fatal(err)
-		}
-	}
-}
-
-func (f *field) run(seconds float64) {
-	f.tb.Helper()
-	f.runUntil(seconds, func() bool { return false })
-}
-
-func (f *field) powerDown() {
-	f.tb.Helper()
-	if err := f.reader.PowerDown(f.air); err != nil {
-		f.tb.Fatal(err)
-	}
 }
 
 // firstRound runs one round, and fails unless that reads every tag and no other.
 func (f *field) firstRound() {
-	f.tb.Helper()
-	f.runUntil(60, func() bool { return f.read.Rounds > 1 })
-	f.wantAll()
-}
-
-func (f *field) wantAll() {
-	f.tb.Helper()
-	ids := f.tags.IDs()
-	if strangers := f.read.Strangers(ids); len(f.read.Unique) != len(ids) || strangers > 0 {
-		f.tb.Errorf("found %d of %d tags in %.2f s, with %d false reads; slots %v, rejections %v",
-			len(f.read.Unique), len(ids), f.seconds(), strangers, f.read.Slots, f.read.Rejects)
-	}
-}
-
-func (f *field) operate(op protocols.Operation) protocols.Result {
-	f.tb.Helper()
-	result, err := f.reader.Operate(f.air, op, f.in(10))
-	if err != nil {
-		f.tb.Fatal(err)
-	}
-	return result
+	f.TB.Helper()
+	f.RunUntil(60, func() bool { return f.Rounds > 1 })
+	f.WantAll()
 }
 
 // advancedRecording is a round with five advanced tags of each kind.

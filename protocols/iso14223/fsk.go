@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // fsk demodulates the up-link of HDX tags (9.5.1) in a window of ticks. A bit is 16 cycles of its
@@ -37,14 +38,14 @@ func (f *fsk) load(l *lane, from, to int64, b baseline) {
 	var sum complex128
 	for i, v := range f.x {
 		if sum += v; v != 0 {
-			f.x[i] = v + scale(sum, b.droop) - b.dc
+			f.x[i] = v + cx.Scale(sum, b.droop) - b.dc
 		}
 	}
 }
 
 func (f *fsk) tune(bit uint8, tone float64) {
 	sums := resize(f.sums[bit], len(f.x)+1)
-	turn, by, sum := phasor(-tone/2), phasor(-tone), complex128(0)
+	turn, by, sum := cx.Phasor(-tone/2), cx.Phasor(-tone), complex128(0)
 	sums[0] = 0
 	for i, v := range f.x {
 		sum += v * turn
@@ -66,12 +67,12 @@ func (f *fsk) clock(centre float64) {
 func (f *fsk) over(bit uint8, from, to float64) complex128 {
 	sums := f.sums[bit]
 	last := float64(len(sums)) - 1.001
-	return scale(between(sums, min(max(to, 0), last))-between(sums, min(max(from, 0), last)), 1/(to-from))
+	return cx.Scale(between(sums, min(max(to, 0), last))-between(sums, min(max(from, 0), last)), 1/(to-from))
 }
 
 // handOver is what turns the phase of one tone into that of the other, for a change at time t.
 func (f *fsk) handOver(from uint8, t float64) complex128 {
-	return phasor((f.tone[from] - f.tone[1-from]) * t)
+	return cx.Phasor((f.tone[from] - f.tone[1-from]) * t)
 }
 
 // lateness is how much later than t the tone changed from one bit to the other, given their means.
@@ -90,15 +91,15 @@ func (f *fsk) slice(t float64, n int) (score float64) {
 	f.begin(t)
 	for i := range n {
 		own, other, bit := f.over(0, t, t+f.length[0]), f.over(1, t, t+f.length[1]), uint8(0)
-		if power(other) > power(own) {
+		if cx.Power(other) > cx.Power(own) {
 			own, other, bit = other, own, 1
 		}
 		if i > 0 && bit != f.bits[i-1] {
 			t += timingGain * f.lateness(1-bit, t, f.means[i-1], own)
 		}
 		t += f.length[bit]
-		size := magnitude(own)
-		f.bits, f.edges, f.means, f.margins = append(f.bits, bit), append(f.edges, t), append(f.means, own), append(f.margins, size-magnitude(other))
+		size := cx.Abs(own)
+		f.bits, f.edges, f.means, f.margins = append(f.bits, bit), append(f.edges, t), append(f.means, own), append(f.margins, size-cx.Abs(other))
 		score += size
 	}
 	return score
@@ -124,15 +125,15 @@ type toneLevels struct{ power, noise float64 }
 func (f *fsk) levels(from, to int, band float64) toneLevels {
 	var tones, rest, freedom, flutter, pairs float64
 	for i := from; i < to; i++ {
-		tones += power(f.means[i])
+		tones += cx.Power(f.means[i])
 		if i > from && f.bits[i] == f.bits[i-1] { // a tuned coil favours one tone
-			change := magnitude(f.means[i]) - magnitude(f.means[i-1])
+			change := cx.Abs(f.means[i]) - cx.Abs(f.means[i-1])
 			flutter, pairs = flutter+change*change, pairs+1
 		}
 		first, last := int(math.Round(f.edges[i]))+1, int(math.Round(f.edges[i+1]))-1
 		if first >= 0 && first+2 < last && last < len(f.x) {
 			n := float64(last - first)
-			rest += energy(f.x[first:last], 0) - n*power(f.over(f.bits[i], float64(first), float64(last)))
+			rest += energy(f.x[first:last], 0) - n*cx.Power(f.over(f.bits[i], float64(first), float64(last)))
 			freedom += max(n*band-1, 0.5)
 		}
 	}
@@ -156,5 +157,5 @@ func (l toneLevels) doubt(margins []float64) (errors float64) {
 
 // signal has no phase, since the tag runs on an oscillator of its own.
 func (l toneLevels) signal() protocols.Signal {
-	return protocols.Signal{RSSIdBFS: decibels(l.power), SNRdB: decibels(l.ebn0())}
+	return protocols.Signal{RSSIdBFS: cx.Decibels(l.power), SNRdB: cx.Decibels(l.ebn0())}
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // trellis is a Viterbi detector for an fsk whose phase is steady. Each survivor carries its own
@@ -75,14 +77,14 @@ func (s *survivor) extend(f *fsk, state, bit uint8) survivor {
 	if bit != last {
 		reference *= f.handOver(last, t)
 	}
-	size := magnitude(reference)
-	next := survivor{score: s.score + magnitude(reference+mean) - size, mean: mean, from: state}
+	size := cx.Abs(reference)
+	next := survivor{score: s.score + cx.Abs(reference+mean) - size, mean: mean, from: state}
 	if bit != last && size > 0 {
 		// The sine of the step in phase does for the step, and so small a turn needs no cosine.
-		turn := trellisGain * imag(mean*cmplx.Conj(reference)) / (size * max(magnitude(mean), size*(1-phaseMemory)))
+		turn := trellisGain * imag(mean*cmplx.Conj(reference)) / (size * max(cx.Abs(mean), size*(1-phaseMemory)))
 		t, reference = t+turn/(f.tone[last]-f.tone[bit]), reference*complex(1, turn)
 	}
-	next.end, next.reference = t+f.length[bit], scale(reference+mean, phaseMemory)
+	next.end, next.reference = t+f.length[bit], cx.Scale(reference+mean, phaseMemory)
 	return next
 }
 

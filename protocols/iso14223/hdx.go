@@ -7,6 +7,7 @@ import (
 
 	"github.com/rfidd/rfidd/dsp"
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // hdxReceiver finds HDX telegrams in a lane. A tag sends one when the field stops:
@@ -155,7 +156,7 @@ func (r *hdxReceiver) receive(origin int64, tone float64, v *view) *telegram {
 		if !r.findZeros(ones, leadIn) {
 			continue
 		}
-		centre := r.carrier(origin+int64(ones), power(f.over(1, ones, ones+onesTicks)))
+		centre := r.carrier(origin+int64(ones), cx.Power(f.over(1, ones, ones+onesTicks)))
 		f.clock(centre)
 		if start, ok := r.placeStart(ones); ok {
 			f.load(r.lane, origin, origin+hdxBefore+hdxAfter, b)
@@ -181,7 +182,7 @@ func (r *hdxReceiver) decode(origin, start, centre float64) (found *telegram) {
 		if t := r.judge(origin, l); t != nil && (found == nil || t.fault == "" || t.fault == badStop) {
 			found = t
 		}
-		return found != nil && (found.fault == "" || found.fault == badStop && found.signal.SNRdB > decibels(strongEbN0))
+		return found != nil && (found.fault == "" || found.fault == badStop && found.signal.SNRdB > cx.Decibels(strongEbN0))
 	}
 	try := func(centre float64) bool {
 		f.clock(centre)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // hdxReplies receives the responses of HDX-ADV tags (9.5), which come in the pause after a request:
@@ -72,7 +73,7 @@ func (h *hdxReplies) findSOFs(centre, side float64) {
 			f.tune(bit, tone(bit, guess))
 			sizes := resize(h.sizes[bit][guess], int(math.Ceil(hdxLatestReply+8*hdxSlow)))
 			for t := range sizes {
-				sizes[t] = magnitude(f.over(bit, float64(t), float64(t)+hdxBit))
+				sizes[t] = cx.Abs(f.over(bit, float64(t), float64(t)+hdxBit))
 			}
 			h.sizes[bit][guess] = sizes
 		}

@@ -3,6 +3,8 @@ package iso14223
 import (
 	"math"
 	"math/cmplx"
+
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // This file is how an hdxReceiver comes from a new tone to the tones, baseline and start of a telegram.
@@ -16,11 +18,11 @@ func (r *hdxReceiver) findDroop(origin int64, tonePower float64) bool {
 	var edge int
 	var most float64
 	for i := range len(f.x) - 2*edgeTicks {
-		if step := power(f.x[i+2] - f.x[i]); step > most {
+		if step := cx.Power(f.x[i+2] - f.x[i]); step > most {
 			edge, most = i, step
 		}
 	}
-	if from := edge + edgeTicks; most < 100*tonePower || power(mean(f.x[from:][:edgeTicks])) < 10*tonePower {
+	if from := edge + edgeTicks; most < 100*tonePower || cx.Power(mean(f.x[from:][:edgeTicks])) < 10*tonePower {
 		return false
 	}
 	f.load(r.lane, origin-before+int64(edge+edgeTicks), origin+hdxAfter/2, baseline{})
@@ -28,10 +30,10 @@ func (r *hdxReceiver) findDroop(origin int64, tonePower float64) bool {
 	var product, squares float64
 	for _, v := range f.x {
 		sum += v
-		sums, values, product, squares = sums+sum, values+v, product+along(v, sum), squares+power(sum)
+		sums, values, product, squares = sums+sum, values+v, product+cx.Along(v, sum), squares+cx.Power(sum)
 	}
 	n := float64(len(f.x))
-	droop := -(product - along(values, sums)/n) / (squares - power(sums)/n)
+	droop := -(product - cx.Along(values, sums)/n) / (squares - cx.Power(sums)/n)
 	if !(droop > 0 && droop < 1) {
 		return false
 	}
@@ -47,11 +49,11 @@ func (r *hdxReceiver) placeOnes(tone float64) (at float64, ok bool) {
 	var most float64
 	for t := float64(hdxBefore - 16); t <= hdxBefore+48; t += 2 {
 		// A seventh one, or more in the code, must not draw the place away from the first.
-		if p := magnitude(f.over(1, t, t+onesTicks)) - magnitude(f.over(1, t-onesTicks, t))/2; p > most {
+		if p := cx.Abs(f.over(1, t, t+onesTicks)) - cx.Abs(f.over(1, t-onesTicks, t))/2; p > most {
 			at, most = t, p
 		}
 	}
-	if most == 0 || power(f.over(1, at-onesTicks, at)) > power(f.over(1, at, at+onesTicks))/3 {
+	if most == 0 || cx.Power(f.over(1, at-onesTicks, at)) > cx.Power(f.over(1, at, at+onesTicks))/3 {
 		return 0, false
 	}
 	r.sharpen(1, at, at+onesTicks)
@@ -71,14 +73,14 @@ func (r *hdxReceiver) offset(ones float64) complex128 {
 	x := f.x[int(ones)+4:][:onesTicks-8]
 	n := float64(len(x))
 	var turns, turned complex128
-	turn, by := complex(1/n, 0), phasor(f.tone[1])
+	turn, by := complex(1/n, 0), cx.Phasor(f.tone[1])
 	for _, v := range x {
 		turns, turned = turns+turn, turned+v*cmplx.Conj(turn)
 		turn *= by
 	}
-	dc := scale(mean(x)-turns*turned, 1/max(1-power(turns), 0.1))
-	noise := energy(x, dc)/n - power(turned-dc*cmplx.Conj(turns))
-	if power(dc) < 6*noise/n {
+	dc := cx.Scale(mean(x)-turns*turned, 1/max(1-cx.Power(turns), 0.1))
+	noise := energy(x, dc)/n - cx.Power(turned-dc*cmplx.Conj(turns))
+	if cx.Power(dc) < 6*noise/n {
 		return 0
 	}
 	return dc
@@ -92,17 +94,17 @@ func (r *hdxReceiver) findZeros(ones float64, leadIn int) bool {
 	for shift := hdxShift - 2*hdxSpread - kHz/2; shift < hdxShift+2*hdxSpread+kHz; shift += 40 * kHz / float64(leadIn) {
 		for _, tone := range [...]float64{f.tone[1] + shift, f.tone[1] - shift} {
 			var sum complex128
-			by := phasor(tone)
+			by := cx.Phasor(tone)
 			for _, v := range x {
 				sum = sum*by + v
 			}
-			if p := power(sum); p > most {
+			if p := cx.Power(sum); p > most {
 				most, best = p, tone
 			}
 		}
 	}
 	most /= float64(leadIn * leadIn)
-	if p := power(f.over(1, ones, ones+onesTicks)); !(most > p/8 && most < 40*p && most > 0.15*energy(x, 0)/float64(leadIn)) {
+	if p := cx.Power(f.over(1, ones, ones+onesTicks)); !(most > p/8 && most < 40*p && most > 0.15*energy(x, 0)/float64(leadIn)) {
 		return false
 	}
 	f.tune(0, best)
@@ -115,7 +117,7 @@ func (r *hdxReceiver) carrier(ones int64, tagPower float64) float64 {
 	var buffer [128]complex128
 	x := excerpt(buffer[:0], &r.lane.tape, ones-400, ones-400+int64(len(buffer)))
 	total := energy(x, 0)
-	if tone := toneFrequency(x); total > 4*tagPower*float64(len(x)) && magnitude(lagged(x, 12)) > 0.8*total &&
+	if tone := toneFrequency(x); total > 4*tagPower*float64(len(x)) && cx.Abs(lagged(x, 12)) > 0.8*total &&
 		math.Abs(tone-r.fsk.tone[0]) < 2*hdxSpread {
 		return tone
 	}
@@ -130,9 +132,9 @@ func (r *hdxReceiver) placeStart(ones float64) (start float64, ok bool) {
 	for t := ones - 10; t <= ones+6; t += 0.5 {
 		zeros, run := f.over(0, t-zerosTicks, t), f.over(1, t, t+runTicks)
 		// The two add up in phase only at the right time, and a beat of the tones from it.
-		fit := magnitude(scale(zeros*f.handOver(0, t), zerosTicks)+scale(run, runTicks))/2 +
-			magnitude(zeros)*zerosTicks + magnitude(run)*runTicks +
-			(magnitude(f.over(0, t+runTicks, t+runTicks+f.length[0]))-magnitude(f.over(1, t-f.length[1], t)))*hdxBit/2
+		fit := cx.Abs(cx.Scale(zeros*f.handOver(0, t), zerosTicks)+cx.Scale(run, runTicks))/2 +
+			cx.Abs(zeros)*zerosTicks + cx.Abs(run)*runTicks +
+			(cx.Abs(f.over(0, t+runTicks, t+runTicks+f.length[0]))-cx.Abs(f.over(1, t-f.length[1], t)))*hdxBit/2
 		if fit > most {
 			most, change = fit, t
 		}

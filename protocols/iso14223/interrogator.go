@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Interrogator drives the field and reads the tags in it. It implements protocols.Operator. A round is
@@ -55,10 +56,7 @@ const cyclesInRound, cyclesInRetreat = 2, 20
 // NewInterrogator returns an interrogator for a radio with the given sample rate, which is tuned to
 // CarrierHz. Its error is a *protocols.SettingError.
 func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*Interrogator, error) {
-	if err := s.Validate(); err != nil {
-		return nil, err
-	}
-	if err := s.ValidateRate(sampleRate); err != nil {
+	if err := setting.Check(s, sampleRate); err != nil {
 		return nil, err
 	}
 	l := newLane(sampleRate, widestHz)

@@ -24,7 +24,7 @@ func (f *field) cycles() (lengths []int) {
 	for i, v := range f.recorded {
 		if cmplx.Abs(complex128(v)) > 0.25 != on {
 			if since >= 0 {
-				lengths = append(lengths, int(float64(i-since)/f.rate*1e3+0.03))
+				lengths = append(lengths, int(float64(i-since)/f.Rate*1e3+0.03))
 			}
 			on, since = !on, i
 		}
@@ -51,9 +51,9 @@ func TestActivationCycle(t *testing.T) {
 		{"fixed", fixed, some(animaltags.FDXB, 1), tenCycles(50, 20), 11},
 	} {
 		f := newField(t, c.settings, channel(slowest), c.tags)
-		f.runUntil(2, func() bool { return len(f.cycles()) >= len(c.want) })
-		if got := f.cycles(); !slices.Equal(got, c.want) || len(f.read.Reads) != c.reads {
-			t.Errorf("%s: %d reads in the cycles %v, want %d in %v", c.name, len(f.read.Reads), got, c.reads, c.want)
+		f.RunUntil(2, func() bool { return len(f.cycles()) >= len(c.want) })
+		if got := f.cycles(); !slices.Equal(got, c.want) || len(f.Reads) != c.reads {
+			t.Errorf("%s: %d reads in the cycles %v, want %d in %v", c.name, len(f.Reads), got, c.reads, c.want)
 		}
 	}
 }
@@ -61,13 +61,13 @@ func TestActivationCycle(t *testing.T) {
 func TestFortyAdvancedTags(t *testing.T) {
 	f := newField(t, iso14223.DefaultSettings(), channel(iso14223.PreferredSampleRate), some(animaltags.FDXAdv, 20), some(animaltags.HDXAdv, 20))
 	f.firstRound()
-	t.Logf("a round takes %.2f s and the slots %v", f.seconds(), f.read.Slots)
-	for _, id := range []string{f.tags.IDs()[7], f.tags.IDs()[33]} {
+	t.Logf("a round takes %.2f s and the slots %v", f.Seconds(), f.Slots)
+	for _, id := range []string{f.Tags.IDs()[7], f.Tags.IDs()[33]} {
 		data := []byte("eight by")
 		f.want(protocols.Operation{Action: protocols.WriteMemory, ID: id, Offset: 5, Data: data}, protocols.Result{Status: protocols.Done, Done: 2})
 		f.want(protocols.Operation{Action: protocols.ReadMemory, ID: id, Offset: 5, Count: 2}, protocols.Result{Status: protocols.Done, Done: 2, Data: data})
 	}
-	for _, id := range []string{f.tags.IDs()[8], f.tags.IDs()[32]} {
+	for _, id := range []string{f.Tags.IDs()[8], f.Tags.IDs()[32]} {
 		f.want(protocols.Operation{Action: protocols.ReadMemory, ID: id, Offset: 5, Count: 1}, protocols.Result{Status: protocols.Done, Done: 1, Data: make([]byte, 4)})
 	}
 }
@@ -112,7 +112,7 @@ func TestOneRoundFindsEveryTag(t *testing.T) {
 			}
 			f := newField(t, s, radio, c.tags...)
 			f.firstRound()
-			t.Logf("%.2f s, slots %v, rejections %v", f.seconds(), f.read.Slots, f.read.Rejects)
+			t.Logf("%.2f s, slots %v, rejections %v", f.Seconds(), f.Slots, f.Rejects)
 		})
 	}
 }
@@ -121,21 +121,21 @@ func TestOneRoundFindsEveryTag(t *testing.T) {
 func TestPlainTagsAmongAdvancedOnes(t *testing.T) {
 	f := newField(t, iso14223.DefaultSettings(), channel(slowest),
 		some(animaltags.FDXB, 1), some(animaltags.HDX, 1), some(animaltags.FDXAdv, 6), some(animaltags.HDXAdv, 3))
-	f.runUntil(20, func() bool { return f.read.Rounds > 1 })
-	if ids := f.tags.IDs(); f.read.Unique[ids[0]] == 0 || f.read.Unique[ids[1]] == 0 || f.read.Strangers(ids) > 0 || f.read.Rounds < 2 {
-		t.Errorf("read %v of %v in %d rounds", f.read.Unique, ids, f.read.Rounds)
+	f.RunUntil(20, func() bool { return f.Rounds > 1 })
+	if ids := f.Tags.IDs(); f.Unique[ids[0]] == 0 || f.Unique[ids[1]] == 0 || f.Strangers(ids) > 0 || f.Rounds < 2 {
+		t.Errorf("read %v of %v in %d rounds", f.Unique, ids, f.Rounds)
 	}
-	t.Logf("%.2f s, %d tags, slots %v", f.seconds(), len(f.read.Unique), f.read.Slots)
+	t.Logf("%.2f s, %d tags, slots %v", f.Seconds(), len(f.Unique), f.Slots)
 }
 
 func TestTagsComeAndGo(t *testing.T) {
 	for _, kind := range []animaltags.Kind{animaltags.FDXB, animaltags.HDX} {
 		f := newField(t, iso14223.DefaultSettings(), channel(slowest),
 			animaltags.Group{Kind: kind, ID: "1022000000084146", EbN0dB: 20, Arrive: 300 * time.Millisecond, Leave: 700 * time.Millisecond})
-		f.run(1)
-		f.wantAll()
-		if n := len(f.read.Reads); n < 4 || f.read.Reads[0].Time < int64(0.3*f.rate) || f.read.Reads[n-1].Time > int64(0.7*f.rate) {
-			t.Errorf("%s: got %+v", kind, f.read.Reads)
+		f.Run(1)
+		f.WantAll()
+		if n := len(f.Reads); n < 4 || f.Reads[0].Time < int64(0.3*f.Rate) || f.Reads[n-1].Time > int64(0.7*f.Rate) {
+			t.Errorf("%s: got %+v", kind, f.Reads)
 		}
 	}
 }
@@ -145,18 +145,18 @@ func TestPoweringDownAfterEveryRun(t *testing.T) {
 		c := channel(slowest)
 		c.Latency = latency
 		f := newField(t, iso14223.DefaultSettings(), c, some(animaltags.FDXAdv, 3), some(animaltags.HDXAdv, 3))
-		for f.read.Rounds < 2 && f.seconds() < 20 {
-			until := f.in(0.02)
-			f.run(0.02)
-			f.powerDown()
-			if over := f.air.Now() - until - int64(latency.Seconds()*f.rate); over > f.reader.Overrun() {
-				t.Errorf("ran %d samples over, and promised %d", over, f.reader.Overrun())
+		for f.Rounds < 2 && f.Seconds() < 20 {
+			until := f.After(0.02)
+			f.Run(0.02)
+			f.PowerDown()
+			if over := f.Air.Now() - until - int64(latency.Seconds()*f.Rate); over > f.Reader.Overrun() {
+				t.Errorf("ran %d samples over, and promised %d", over, f.Reader.Overrun())
 			}
-			if iq, err := f.air.Receive(f.air.Now(), f.in(0.001)); err != nil || cmplx.Abs(complex128(iq[0])) > 0.1 {
+			if iq, err := f.Air.Receive(f.Air.Now(), f.After(0.001)); err != nil || cmplx.Abs(complex128(iq[0])) > 0.1 {
 				t.Fatalf("the field is still on, or %v", err)
 			}
 		}
-		if f.wantAll(); f.read.Rounds < 2 {
+		if f.WantAll(); f.Rounds < 2 {
 			t.Error("the round never ended")
 		}
 	}
@@ -166,8 +166,8 @@ func TestLostSamplesGiveNoFalseRead(t *testing.T) {
 	c := channel(slowest)
 	c.DropRate = 5
 	f := newField(t, iso14223.DefaultSettings(), c, some(animaltags.FDXAdv, 4), some(animaltags.HDXAdv, 4))
-	f.runUntil(20, func() bool { return f.read.Rounds > 2 })
-	f.wantAll()
+	f.RunUntil(20, func() bool { return f.Rounds > 2 })
+	f.WantAll()
 }
 
 // failingAir gives out after a time.
@@ -188,7 +188,7 @@ func (a failingAir) Receive(from, to int64) ([]complex64, error) {
 func TestTheRadiosErrorComesBack(t *testing.T) {
 	for seconds := 0.0; seconds < 1; seconds += 0.071 {
 		f := newField(t, iso14223.DefaultSettings(), channel(slowest), some(animaltags.FDXAdv, 2), some(animaltags.HDXAdv, 2))
-		if err := f.reader.Run(failingAir{f.air, f.in(seconds)}, math.MaxInt64); !errors.Is(err, errUnplugged) {
+		if err := f.Reader.Run(failingAir{f.Air, f.After(seconds)}, math.MaxInt64); !errors.Is(err, errUnplugged) {
 			t.Errorf("after %g s: got %v", seconds, err)
 		}
 	}
@@ -217,37 +217,33 @@ func BenchmarkFigureInventory(b *testing.B) {
 		b.Run(fmt.Sprintf("20-FDX-ADV-and-20-HDX-ADV/%d-slots", slots), func(b *testing.B) {
 			s := iso14223.DefaultSettings()
 			s.Slots = slots
-			var f *field
-			began := processorSeconds(b)
 			for b.Loop() {
-				f = newField(b, s, channel(iso14223.PreferredSampleRate), some(animaltags.FDXAdv, 20), some(animaltags.HDXAdv, 20))
+				f := newField(b, s, channel(iso14223.PreferredSampleRate), some(animaltags.FDXAdv, 20), some(animaltags.HDXAdv, 20))
 				f.firstRound()
+				b.ReportMetric(f.Seconds(), "air-s/round")
 			}
-			b.ReportMetric(f.seconds(), "air-s/round")
-			b.ReportMetric(float64(b.N)*f.seconds()/(processorSeconds(b)-began), "x-real-time-with-simulator")
 		})
 	}
 }
 
 // BenchmarkFigureAdvancedSensitivity gives the share of rounds whose inventory finds a lone tag.
+// That takes several exchanges, some of which are tried again, so no one frame's bound applies.
 func BenchmarkFigureAdvancedSensitivity(b *testing.B) {
-	for _, kind := range []animaltags.Kind{animaltags.FDXAdv, animaltags.HDXAdv} {
-		for _, ebn0dB := range []float64{8, 10, 12, 14, 16, 24} {
-			b.Run(fmt.Sprintf("%s/%gdB", kind, ebn0dB), func(b *testing.B) {
-				const trials = 50
-				s, c, found := iso14223.DefaultSettings(), channel(slowest), 0
-				s.Advanced = iso14223.AdvancedAlways
-				for b.Loop() {
-					for found, c.Seed = 0, 0; c.Seed < trials; c.Seed++ {
-						f := newField(b, s, c, animaltags.Group{Kind: kind, Count: 1, EbN0dB: ebn0dB})
-						f.runUntil(20, func() bool { return f.read.Rounds > 1 })
-						if slices.ContainsFunc(f.read.Reads, func(r protocols.Read) bool { return enginetest.Value(r.Details, "uid") != "" }) {
-							found++
-						}
-					}
+	const trials = 100
+	s, c := iso14223.DefaultSettings(), channel(slowest)
+	s.Advanced = iso14223.AdvancedAlways
+	for _, kind := range advancedKinds {
+		enginetest.Curve{Name: string(kind), EbN0dB: []float64{6, 7, 8, 9, 10, 12}, Trial: func(ebn0dB float64) (share float64, strangers int) {
+			var found float64
+			for c.Seed = range uint64(trials) {
+				f := newField(b, s, c, animaltags.Group{Kind: kind, Count: 1, EbN0dB: ebn0dB})
+				f.RunUntil(20, func() bool { return f.Rounds > 1 })
+				if slices.ContainsFunc(f.Reads, func(r protocols.Read) bool { return enginetest.Value(r.Details, "uid") != "" }) {
+					found++
 				}
-				b.ReportMetric(100*float64(found)/trials, "%read")
-			})
-		}
+				strangers += f.Strangers(f.Tags.IDs())
+			}
+			return found / trials, strangers
+		}}.Run(b)
 	}
 }

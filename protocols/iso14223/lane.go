@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // lane is the band about one frequency of the input, as ticks.
@@ -45,7 +46,7 @@ func (l *lane) feed(iq []complex64) {
 	l.tuner.Feed(&l.tape, iq)
 	fresh := l.tape.From(end)
 	for i, v := range fresh {
-		if p := power(complex128(v)); math.IsNaN(p) || p > 1e70 {
+		if p := cx.Power(complex128(v)); math.IsNaN(p) || p > 1e70 {
 			fresh[i] = 0
 		}
 	}
@@ -81,20 +82,20 @@ func between(x []complex128, at float64) complex128 {
 		return 0
 	}
 	i := int(at)
-	return x[i] + scale(x[i+1]-x[i], at-float64(i))
+	return x[i] + cx.Scale(x[i+1]-x[i], at-float64(i))
 }
 
 func mean(x []complex128) (sum complex128) {
 	for _, v := range x {
 		sum += v
 	}
-	return scale(sum, 1/float64(max(len(x), 1)))
+	return cx.Scale(sum, 1/float64(max(len(x), 1)))
 }
 
 // energy is the sum of the powers in x, about a level.
 func energy(x []complex128, level complex128) (sum float64) {
 	for _, v := range x {
-		sum += power(v - level)
+		sum += cx.Power(v - level)
 	}
 	return sum
 }
@@ -105,20 +106,6 @@ func lagged(x []complex128, lag int) (sum complex128) {
 		sum += x[i] * cmplx.Conj(x[i-lag])
 	}
 	return sum
-}
-
-func power(v complex128) float64                { return real(v)*real(v) + imag(v)*imag(v) }
-func magnitude(v complex128) float64            { return math.Sqrt(power(v)) }
-func scale(v complex128, by float64) complex128 { return complex(real(v)*by, imag(v)*by) }
-func phasor(angle float64) complex128           { return cmplx.Rect(1, angle) }
-func along(a, b complex128) float64             { return real(a)*real(b) + imag(a)*imag(b) }
-
-// decibels is finite for any ratio, so that a clean or an empty signal still has a figure.
-func decibels(ratio float64) float64 {
-	if !(ratio > 1e-80) {
-		return -800
-	}
-	return 10 * math.Log10(min(ratio, 1e80))
 }
 
 // mostDoubt is how many wrong decisions may be expected in a frame whose CRC is to be believed. The

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // closeWindow receives the response that is awaited, if any, which had the air until a time.
@@ -58,7 +59,7 @@ func (m *monitor) hdxResponse(limit float64) response {
 	for i := range x {
 		x[i] -= dc
 	}
-	narrow := magnitude(lagged(x, 1)) / energy(x, 0)
+	narrow := cx.Abs(lagged(x, 1)) / energy(x, 0)
 	if !(narrow > 0.2) {
 		return response{outcome: protocols.Empty}
 	}

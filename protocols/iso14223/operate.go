@@ -6,6 +6,7 @@ import (
 	"regexp"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // The banks. Only the blocks can be written or locked; the others are read whole.
@@ -29,25 +30,25 @@ func (in *Interrogator) Check(op protocols.Operation) error {
 	whole, writes, count := op.Bank == bankUID || op.Bank == bankSystem, op.Action == protocols.WriteMemory, blocksIn(op)
 	switch {
 	case op.Action != protocols.ReadMemory && !writes && op.Action != protocols.LockMemory:
-		return settingError("action", "an animal tag can be read, written or locked, got %q", op.Action)
+		return setting.Errorf("action", "an animal tag can be read, written or locked, got %q", op.Action)
 	case !idPattern.MatchString(op.ID):
-		return settingError("id", "must be the 15 digits of an animal's number, got %q", op.ID)
+		return setting.Errorf("id", "must be the 15 digits of an animal's number, got %q", op.ID)
 	case op.Bank != "" && op.Bank != bankBlocks && !whole:
-		return settingError("bank", "must be user, uid or system, got %q", op.Bank)
+		return setting.Errorf("bank", "must be user, uid or system, got %q", op.Bank)
 	case len(op.Password) != 0 && len(op.Password) != blockBytes:
-		return settingError("password", "must be %d bytes, got %d", blockBytes, len(op.Password))
+		return setting.Errorf("password", "must be %d bytes, got %d", blockBytes, len(op.Password))
 	case whole && op.Action != protocols.ReadMemory:
-		return settingError("bank", "%s can only be read", op.Bank)
+		return setting.Errorf("bank", "%s can only be read", op.Bank)
 	case whole && op.Offset != 0:
-		return settingError("offset", "%s is read whole, so it must be 0, got %d", op.Bank, op.Offset)
+		return setting.Errorf("offset", "%s is read whole, so it must be 0, got %d", op.Bank, op.Offset)
 	case whole:
 		return nil
 	case op.Offset < 0 || op.Offset >= allBlocks:
-		return settingError("offset", "must be a block from 0 to %d, got %d", allBlocks-1, op.Offset)
+		return setting.Errorf("offset", "must be a block from 0 to %d, got %d", allBlocks-1, op.Offset)
 	case writes && (count == 0 || len(op.Data)%blockBytes != 0 || count > allBlocks-op.Offset):
-		return settingError("data", "must be from 1 to %d whole blocks of %d bytes, got %d bytes", allBlocks-op.Offset, blockBytes, len(op.Data))
+		return setting.Errorf("data", "must be from 1 to %d whole blocks of %d bytes, got %d bytes", allBlocks-op.Offset, blockBytes, len(op.Data))
 	case count < 1 || count > allBlocks-op.Offset:
-		return settingError("count", "must be from 1 to %d blocks, got %d", allBlocks-op.Offset, count)
+		return setting.Errorf("count", "must be from 1 to %d blocks, got %d", allBlocks-op.Offset, count)
 	}
 	return nil
 }

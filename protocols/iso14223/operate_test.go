@@ -27,9 +27,9 @@ type (
 var advancedKinds = []animaltags.Kind{animaltags.FDXAdv, animaltags.HDXAdv}
 
 func (f *field) want(op operation, want result) {
-	f.tb.Helper()
-	if got := f.operate(op); !reflect.DeepEqual(got, want) {
-		f.tb.Errorf("%+v: got %+v, want %+v", op, got, want)
+	f.TB.Helper()
+	if got := f.Operate(op, 10); !reflect.DeepEqual(got, want) {
+		f.TB.Errorf("%+v: got %+v, want %+v", op, got, want)
 	}
 }
 
@@ -54,7 +54,7 @@ func TestOperations(t *testing.T) {
 			f.want(operation{Action: lock, ID: cowID, Offset: 8, Count: 2}, done(2, nil))
 			f.want(operation{Action: lock, ID: cowID, Offset: 8, Count: 1}, done(1, nil))
 			f.want(operation{Action: write, ID: cowID, Offset: 7, Data: []byte("TWELVE B")}, result{Status: protocols.Refused, Done: 1, TagError: "block_locked"})
-			f.powerDown()
+			f.PowerDown()
 			f.want(operation{Action: read, ID: cowID, Count: 10}, done(10, append(make([]byte, 28), "TWELve bytes"...)))
 			f.want(operation{Action: read, ID: cowID, Offset: 99, Count: 1}, result{Status: protocols.Refused, TagError: "no_such_block"})
 			f.want(operation{Action: read, ID: cowID, Count: 1, Password: make([]byte, 4)}, result{Status: protocols.Refused, TagError: "unknown_error"})
@@ -70,17 +70,17 @@ func TestOperationsRunOutOfTime(t *testing.T) {
 		op := operation{Action: write, ID: cowID, Data: make([]byte, 64)}
 		// Short calls add up to an inventory.
 		got := result{Status: protocols.NotFound}
-		for f.seconds() < 1.5 && got.Status == protocols.NotFound {
-			got, _ = f.reader.Operate(f.air, op, f.in(0.01))
+		for f.Seconds() < 1.5 && got.Status == protocols.NotFound {
+			got, _ = f.Reader.Operate(f.Air, op, f.After(0.01))
 		}
 		if got.Status != protocols.Partial || got.Done != 1 {
 			t.Errorf("%s, in little time: got %+v", kind, got)
 		}
-		f.run(1.7 - f.seconds())
-		if got = f.operate(op); got.Status != protocols.Unknown || got.Done == 16 {
+		f.Run(1.7 - f.Seconds())
+		if got = f.Operate(op, 10); got.Status != protocols.Unknown || got.Done == 16 {
 			t.Errorf("%s, while it leaves: got %+v", kind, got)
 		}
-		if got, _ = f.reader.Operate(f.air, op, f.in(0.5)); got.Status != protocols.NotFound {
+		if got, _ = f.Reader.Operate(f.Air, op, f.After(0.5)); got.Status != protocols.NotFound {
 			t.Errorf("%s, once it has left: got %+v", kind, got)
 		}
 	}
@@ -104,7 +104,7 @@ func TestCheckNamesTheField(t *testing.T) {
 		{"password", operation{Action: read, ID: cowID, Count: 1, Password: []byte{1}}},
 	} {
 		var bad *protocols.SettingError
-		if _, err := f.reader.Operate(f.air, c.op, 1); !errors.As(err, &bad) || bad.Key != c.key || f.air.Now() > 0 {
+		if _, err := f.Reader.Operate(f.Air, c.op, 1); !errors.As(err, &bad) || bad.Key != c.key || f.Air.Now() > 0 {
 			t.Errorf("%+v: got %v, want an error of %s", c.op, err, c.key)
 		}
 	}
@@ -115,16 +115,16 @@ func TestAListenerFollowsTheExchange(t *testing.T) {
 	s.ModeSwitch = iso14223.BySwitch
 	f := newField(t, s, channel(250e3), cow(animaltags.HDXAdv), some(animaltags.HDXAdv, 3), some(animaltags.FDXAdv, 4))
 	f.firstRound()
-	for _, id := range []string{cowID, f.tags.IDs()[5]} {
+	for _, id := range []string{cowID, f.Tags.IDs()[5]} {
 		f.want(operation{Action: write, ID: id, Offset: 3, Data: []byte{1, 2, 3, 4}}, done(1, nil))
 		f.want(operation{Action: read, ID: id, Offset: 40, Count: 1}, result{Status: protocols.Refused, TagError: "no_such_block"})
 	}
-	f.powerDown()
+	f.PowerDown()
 
 	for name, iq := range map[string][]complex64{
 		"as it is": f.recorded, "swapped": mapped(f.recorded, func(v complex64) complex64 { return complex(imag(v), real(v)) }),
 	} {
-		got := listen(iq, f.rate)
+		got := listen(iq, f.Rate)
 		byInventory := func(reads []protocols.Read) (ids []string) {
 			for _, r := range reads {
 				if uid := enginetest.Value(r.Details, "uid"); uid != "" {
@@ -133,8 +133,8 @@ func TestAListenerFollowsTheExchange(t *testing.T) {
 			}
 			return ids
 		}
-		if want := byInventory(f.read.Reads); !slices.Equal(byInventory(got.Reads), want) || !reflect.DeepEqual(got.Slots, f.read.Slots) {
-			t.Errorf("%s: in %v, not %v, heard %v, want %v", name, got.Slots, f.read.Slots, byInventory(got.Reads), want)
+		if want := byInventory(f.Reads); !slices.Equal(byInventory(got.Reads), want) || !reflect.DeepEqual(got.Slots, f.Slots) {
+			t.Errorf("%s: in %v, not %v, heard %v, want %v", name, got.Slots, f.Slots, byInventory(got.Reads), want)
 		}
 		frames := map[string]int{}
 		for _, frame := range got.Frames {
@@ -168,8 +168,8 @@ func TestAListenerFollowsTheExchange(t *testing.T) {
 func TestAListenerFollowsFDXAdvInAnEnvelope(t *testing.T) {
 	f := newField(t, iso14223.DefaultSettings(), channel(carrierHz), animaltags.Group{Kind: animaltags.FDXAdv, Count: 1, EbN0dB: 40})
 	f.firstRound()
-	if !slices.ContainsFunc(listen(mapped(f.recorded, envelope), f.rate).Reads, func(r protocols.Read) bool {
-		return r.ID == f.tags.IDs()[0] && enginetest.Value(r.Details, "type") == "FDX-ADV"
+	if !slices.ContainsFunc(listen(mapped(f.recorded, envelope), f.Rate).Reads, func(r protocols.Read) bool {
+		return r.ID == f.Tags.IDs()[0] && enginetest.Value(r.Details, "type") == "FDX-ADV"
 	}) {
 		t.Error("the inventory gave no read")
 	}

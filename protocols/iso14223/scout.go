@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // scout looks all over the input's band, and decides which lanes are wanted.
@@ -97,13 +98,13 @@ func shapeOf(x []complex64) (dc float64, planar bool) {
 	var total float64
 	for _, sample := range x {
 		v := complex128(sample)
-		sum, squares, total = sum+v, squares+v*v, total+power(v)
+		sum, squares, total = sum+v, squares+v*v, total+cx.Power(v)
 	}
 	n := float64(len(x))
 	if !(total < math.MaxFloat64) {
 		return 0, false
 	}
-	return power(sum) / (n * n), magnitude(squares-scale(sum*sum, 1/n)) < 0.99*(total-power(sum)/n)-1e-10*total
+	return cx.Power(sum) / (n * n), cx.Abs(squares-cx.Scale(sum*sum, 1/n)) < 0.99*(total-cx.Power(sum)/n)-1e-10*total
 }
 
 // serves tells whether a lane is good enough for a line, and keeps the lane's peak up to date.

@@ -1,10 +1,8 @@
 package iso14223_test
 
 import (
-	"fmt"
 	"math"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/rfidd/rfidd/internal/enginetest"
@@ -40,11 +38,7 @@ func (s *scene) populate(add trial, ebn0dB float64, tags int) []string {
 func shareRead(add trial, ebn0dB float64, tags int) (share float64, strangers int) {
 	s := newScene(96e3, uint64(10*ebn0dB))
 	ids := s.populate(add, ebn0dB, tags)
-	got := listen(s.samples(25), s.rate)
-	for _, id := range ids {
-		share += float64(min(got.Unique[id], 1)) / float64(tags)
-	}
-	return share, got.Strangers(ids)
+	return listen(s.samples(25), s.rate).Share(ids)
 }
 
 func TestSensitivity(t *testing.T) {
@@ -63,48 +57,32 @@ func TestSensitivity(t *testing.T) {
 	}
 }
 
-func BenchmarkFigureSensitivity(b *testing.B) {
-	for _, c := range []struct {
-		name   string
-		add    trial
-		ebn0dB []float64
-	}{
-		{"FDX-B", fdxTrial(1), []float64{5, 6, 7, 8, 9, 16}},
-		{"FDX-B-three-telegrams", fdxTrial(3), []float64{2, 3, 4, 5}},
-		{"HDX", hdxTrial, []float64{8, 9, 10, 11, 12, 14, 16, 24}},
-	} {
-		for _, ebn0dB := range c.ebn0dB {
-			b.Run(fmt.Sprintf("%s/%gdB", c.name, ebn0dB), func(b *testing.B) {
-				var share float64
-				var strangers int
-				for b.Loop() {
-					share, strangers = shareRead(c.add, ebn0dB, 500)
-				}
-				b.ReportMetric(100*share, "%read")
-				b.ReportMetric(float64(strangers), "false")
-			})
-		}
+// fdxBound is the share of telegrams whose code and CRC an ideal receiver gets right, from so many
+// repeats. The step at each bit boundary is one antipodal signal. Seven lie within each of the ten
+// bytes, and the two about a control bit can only turn together.
+func fdxBound(repeats float64) func(float64) float64 {
+	return func(ebn0dB float64) float64 {
+		return enginetest.Survival(70, 4*repeats, ebn0dB) * enginetest.Survival(10, 8*repeats, ebn0dB)
 	}
 }
 
-// processorSeconds is what the process has used, which other work on the machine does not add to.
-func processorSeconds(b *testing.B) float64 {
-	b.Helper()
-	var usage syscall.Rusage
-	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
-		b.Fatal(err)
+func BenchmarkFigureSensitivity(b *testing.B) {
+	of := func(add trial) func(float64) (float64, int) {
+		return func(ebn0dB float64) (float64, int) { return shareRead(add, ebn0dB, 500) }
 	}
-	return float64(usage.Utime.Nano()+usage.Stime.Nano()) / 1e9
+	for _, c := range []enginetest.Curve{
+		{Name: "FDX-B", EbN0dB: []float64{5, 6, 7, 8, 9, 10, 16}, Trial: of(fdxTrial(1)), Bound: fdxBound(1)},
+		{Name: "FDX-B-three-telegrams", EbN0dB: []float64{1, 2, 3, 4, 5}, Trial: of(fdxTrial(3)), Bound: fdxBound(3)},
+		{Name: "HDX", EbN0dB: []float64{5, 6, 7, 8, 9, 10, 11, 12, 14, 24}, Trial: of(hdxTrial)},
+	} {
+		c.Run(b)
+	}
 }
 
 func BenchmarkFigureSpeed(b *testing.B) {
 	run := func(name string, iq []complex64, rate float64) {
 		b.Run(name, func(b *testing.B) {
-			began := processorSeconds(b)
-			for b.Loop() {
-				enginetest.Feed(iso14223.NewListener(rate, enginetest.NewTally().Hooks()), iq, 4096)
-			}
-			b.ReportMetric(float64(b.N*len(iq))/rate/(processorSeconds(b)-began), "x-real-time")
+			enginetest.Speed(b, float64(len(iq))/rate, func() { listen(iq, rate) })
 		})
 	}
 	second := func(rate float64, add trial) *scene {

@@ -4,10 +4,9 @@
 package iso14223
 
 import (
-	"fmt"
 	"time"
 
-	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Name is what events, metrics and the configuration call this protocol.
@@ -62,15 +61,15 @@ func DefaultSettings() Settings {
 func (s Settings) Validate() error {
 	switch {
 	case s.Advanced != AdvancedAuto && s.Advanced != AdvancedAlways && s.Advanced != AdvancedOff:
-		return settingError("advanced", "must be auto, always or off, got %q", s.Advanced)
+		return setting.Errorf("advanced", "must be auto, always or off, got %q", s.Advanced)
 	case s.ModeSwitch != BySOF && s.ModeSwitch != BySwitch:
-		return settingError("mode_switch", "must be sof or switch, got %q", s.ModeSwitch)
+		return setting.Errorf("mode_switch", "must be sof or switch, got %q", s.ModeSwitch)
 	case s.Slots != 1 && s.Slots != allSlots:
-		return settingError("slots", "must be 1 or 16, got %d", s.Slots)
+		return setting.Errorf("slots", "must be 1 or 16, got %d", s.Slots)
 	case s.Charge < leastCharge || s.Charge > mostCharge:
-		return settingError("charge", "must be from %v to %v, got %v", leastCharge, mostCharge, s.Charge)
+		return setting.Errorf("charge", "must be from %v to %v, got %v", leastCharge, mostCharge, s.Charge)
 	case s.Recharge < leastRecharge || s.Recharge > mostRecharge:
-		return settingError("recharge", "must be from %v to %v, got %v", leastRecharge, mostRecharge, s.Recharge)
+		return setting.Errorf("recharge", "must be from %v to %v, got %v", leastRecharge, mostRecharge, s.Recharge)
 	}
 	return nil
 }
@@ -80,10 +79,6 @@ func (Settings) ValidateRate(sampleRate float64) error {
 	if sampleRate >= MinSampleRate && sampleRate <= highestRate {
 		return nil
 	}
-	return settingError("sample_rate", "animal tags need from %ge3 to %ge9, got %g",
+	return setting.Errorf("sample_rate", "animal tags need from %ge3 to %ge9, got %g",
 		MinSampleRate/1e3, highestRate/1e9, sampleRate)
-}
-
-func settingError(key, format string, values ...any) error {
-	return &protocols.SettingError{Key: key, Reason: fmt.Sprintf(format, values...)}
 }

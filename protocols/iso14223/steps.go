@@ -3,6 +3,8 @@ package iso14223
 import (
 	"math"
 	"math/cmplx"
+
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // stepFilter is the matched filter of all the FDX codes: at each time, the sum of the chip after
@@ -62,14 +64,14 @@ func (f *stepFilter) align(x []complex128) {
 	}
 	frequency := toneFrequency(x)
 	f.turned = resize(f.turned, len(x))
-	turn, by, amplitude := complex(1, 0), phasor(-frequency), 0.0
+	turn, by, amplitude := complex(1, 0), cx.Phasor(-frequency), 0.0
 	for i, v := range x {
 		f.turned[i] = v * turn
 		turn *= by
-		amplitude += magnitude(v)
+		amplitude += cx.Abs(v)
 	}
 	sums := f.accumulate(f.turned)
-	share := magnitude(sums[len(x)]) / amplitude
+	share := cx.Abs(sums[len(x)]) / amplitude
 	if f.locked = share > lockAbove || f.locked && share > unlockBelow; !f.locked {
 		if f.held != 0 {
 			for i := range x {
@@ -81,8 +83,8 @@ func (f *stepFilter) align(x []complex128) {
 	f.learnDC(x, frequency, amplitude/float64(len(x)))
 	for i, v := range f.turned {
 		carrier := sums[min(i+carrierReach, len(x))] - sums[max(i-carrierReach, 0)]
-		if size := magnitude(carrier); size > 0 {
-			f.held = scale(cmplx.Conj(carrier), 1/size)
+		if size := cx.Abs(carrier); size > 0 {
+			f.held = cx.Scale(cmplx.Conj(carrier), 1/size)
 		}
 		x[i] = v * f.held
 	}
@@ -98,18 +100,18 @@ func (f *stepFilter) learnDC(x []complex128, frequency, amplitude float64) {
 	}
 	var weights float64
 	var plain, turned, tone complex128
-	turn, by := complex(1, 0), phasor(frequency)
+	turn, by := complex(1, 0), cx.Phasor(frequency)
 	for i, v := range x {
-		if power(v) < amplitude*amplitude/3 {
+		if cx.Power(v) < amplitude*amplitude/3 {
 			return
 		}
 		w := float64(i) * (n - float64(i))
 		w *= w
-		weights, plain, turned, tone = weights+w, plain+scale(v, w), turned+scale(f.turned[i], w), tone+scale(turn, w)
+		weights, plain, turned, tone = weights+w, plain+cx.Scale(v, w), turned+cx.Scale(f.turned[i], w), tone+cx.Scale(turn, w)
 		turn *= by
 	}
 	f.dcSamples = min(f.dcSamples+0.5, 24)
-	f.dc += scale(plain-scale(tone*turned, 1/weights), 1/((weights-power(tone)/weights)*max(f.dcSamples, 1)))
+	f.dc += cx.Scale(plain-cx.Scale(tone*turned, 1/weights), 1/((weights-cx.Power(tone)/weights)*max(f.dcSamples, 1)))
 }
 
 // toneFrequency measures a tone that stands above all else in x, whatever its amplitude does.
@@ -118,11 +120,11 @@ func toneFrequency(x []complex128) (frequency float64) {
 	for lag := 1; 2*lag < len(x) && lag < 200; lag *= 12 {
 		product := lagged(x, lag)
 		if lag == 1 {
-			least = power(product) / 100
-		} else if power(product) < least { // the tone does not last that long
+			least = cx.Power(product) / 100
+		} else if cx.Power(product) < least { // the tone does not last that long
 			break
 		}
-		frequency += cmplx.Phase(product*phasor(-frequency*float64(lag))) / float64(lag)
+		frequency += cmplx.Phase(product*cx.Phasor(-frequency*float64(lag))) / float64(lag)
 	}
 	return frequency
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
+
+	"github.com/rfidd/rfidd/internal/sim"
 )
 
 // antenna is a tag's analogue side, and what it is sending.
@@ -31,12 +33,7 @@ const (
 // newAntenna takes the noise density in power × Tc. Eb is |Δ/2|² × 32 Tc for an FDX tag. For an
 // HDX tag it is the tone's power × the mean length of a bit.
 func newAntenna(g Group, halfDuplex bool, density float64, random *rand.Rand) antenna {
-	clockError := func() float64 {
-		if drawn := 2*random.Float64() - 1; g.ClockError == nil {
-			return drawn
-		}
-		return *g.ClockError
-	}
+	clockError := func() float64 { return sim.ClockError(random, g.ClockError) }
 	a := antenna{
 		length: 16 / (1 + fdxTolerance*clockError()),
 		tones:  [2]float64{(134.2e3 + hdxTolerance*clockError()) / carrierHz, (123.7e3 + hdxTolerance*clockError()) / carrierHz},

@@ -80,7 +80,7 @@ type Population struct {
 func New(c sim.Config, groups []Group) *Population {
 	p := &Population{perSample: carrierHz / c.SampleRate, random: rand.New(rand.NewPCG(c.Seed, 14223))}
 	p.detector = detector{field: p, fall: math.Inf(-1), low: true}
-	taken := map[uint64]bool{}
+	taken := sim.Roster[uint64]{}
 	for _, g := range groups {
 		if number, ok := parseID(g.ID); ok {
 			taken[number] = true
@@ -90,24 +90,22 @@ func New(c sim.Config, groups []Group) *Population {
 		if number, _ := parseID(g.ID); g.Count == 0 {
 			p.add(c, g, number)
 		}
-		for g.UID = 0; g.Count > 0; {
-			// The country is a maker's, from 900 to 998.
-			if number := (900+p.random.Uint64N(99))<<38 | p.random.Uint64N(uint64(nationalCodes)); !taken[number] {
-				taken[number] = true
-				p.add(c, g, number)
-				g.Count--
-			}
+		for range g.Count {
+			g.UID = 0
+			p.add(c, g, taken.Fresh(p.randomNumber))
 		}
 	}
 	return p
 }
 
+// randomNumber has a maker's code, from 900 to 998, for its country.
+func (p *Population) randomNumber() uint64 {
+	return (900+p.random.Uint64N(99))<<38 | p.random.Uint64N(uint64(nationalCodes))
+}
+
 func (p *Population) add(c sim.Config, g Group, number uint64) {
 	t := newTag(g, number, p.random)
-	t.arrives, t.leaves = g.Arrive.Seconds()*carrierHz, math.Inf(1)
-	if g.Leave > 0 {
-		t.leaves = g.Leave.Seconds() * carrierHz
-	}
+	t.arrives, t.leaves = sim.Stay(g.Arrive, g.Leave, carrierHz)
 	t.antenna = newAntenna(g, t.halfDuplex, c.NoisePower()*p.perSample, p.random)
 	p.tags = append(p.tags, t)
 }

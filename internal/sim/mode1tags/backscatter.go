@@ -3,7 +3,6 @@ package mode1tags
 import (
 	"encoding/binary"
 	"math"
-	"math/cmplx"
 	"slices"
 
 	"github.com/rfidd/rfidd/dsp/linecode"
@@ -12,8 +11,7 @@ import (
 
 // antenna is a tag's analogue side.
 type antenna struct {
-	ebn0       float64
-	phase      float64
+	sim.Antenna
 	clockError float64 // as a share of the tolerance
 	duty       float64 // how much of a bit time the reflecting state gains
 }
@@ -33,27 +31,15 @@ func (p *Population) backscatter(t *tag, data []byte, h heard) (end float64) {
 	p.encode(data)
 	offBy := t.clockError * tolerance
 	now := h.end + 32*h.chip/(1+offBy) - 1.5*h.chip // 5.2.2.9.2
-	swing := cmplx.Rect(drift, math.Pi*p.signed())
-	turn := cmplx.Rect(1, math.Pi*p.random.Float64()/float64(len(p.chips)))
-	limit := max(tolerance, math.Abs(offBy))
-
-	// Eb/N0 = |Δ/2|² × samples in a bit ÷ the variance of a sample, at the commanded bit rate.
-	half := complex64(cmplx.Rect(math.Sqrt(t.ebn0*p.noisePower/(2*h.chip*p.rate)), t.phase))
-	p.steps = p.steps[:0]
-	level := int8(-1)
-	for _, next := range append(p.chips, -1) {
-		if next != level {
-			at := now
-			if next < level {
-				at += 2 * h.chip * t.duty
-			}
-			p.steps = append(p.steps, sim.Step{Time: at * p.rate, By: half * complex(float32(next-level), 0)})
-		}
-		end, level = now, next
-		now, swing = now+h.chip/(1+max(-limit, min(offBy+real(swing), limit))), swing*turn
+	swing, limit := sim.NewDrift(p.random, drift, len(p.chips)), max(tolerance, math.Abs(offBy))
+	bit := 2 * h.chip * p.rate // as commanded, which is what Eb/N0 goes by
+	p.reply.Begin(t.Half(p.noisePower, bit), -1, bit*t.duty)
+	for _, level := range p.chips {
+		p.reply.Set(level, now*p.rate)
+		now += h.chip / (1 + max(-limit, min(offBy+swing.Next(), limit)))
 	}
-	p.reflector.Add(p.steps)
-	return end
+	p.reflector.Add(p.reply.End(now * p.rate))
+	return now
 }
 
 // encode leaves the chips of a whole reply (5.2.2.5) in p.chips.

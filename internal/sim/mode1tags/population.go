@@ -5,7 +5,6 @@ package mode1tags
 import (
 	"encoding/binary"
 	"fmt"
-	"math"
 	"math/bits"
 	"math/rand/v2"
 	"slices"
@@ -45,14 +44,14 @@ type Population struct {
 
 	reflector sim.Reflector
 	chips     []int8
-	steps     []sim.Step
+	reply     sim.Switch
 }
 
 // New returns the tags of the groups, in the channel that c describes.
 func New(c sim.Config, groups []Group) *Population {
 	p := &Population{rate: c.SampleRate, noisePower: c.NoisePower(), random: rand.New(rand.NewPCG(c.Seed, 18000_4_1))}
 	p.detector = detector{tick: 1 / c.SampleRate, field: p}
-	taken := map[uint64]bool{}
+	taken := sim.Roster[uint64]{}
 	for _, g := range groups {
 		if g.Count == 0 {
 			taken[g.UID] = true
@@ -62,11 +61,8 @@ func New(c sim.Config, groups []Group) *Population {
 		if g.Count == 0 {
 			p.add(g, g.UID)
 		}
-		for left := g.Count; left > 0; {
-			if uid := p.randomUID(g.ANSI); !taken[uid] {
-				taken[uid], left = true, left-1
-				p.add(g, uid)
-			}
+		for range g.Count {
+			p.add(g, taken.Fresh(func() uint64 { return p.randomUID(g.ANSI) }))
 		}
 	}
 	return p
@@ -82,21 +78,13 @@ func (p *Population) randomUID(ansi bool) uint64 {
 
 func (p *Population) add(g Group, uid uint64) {
 	t := newTag(uid, g, p.random)
-	t.arrives, t.leaves = g.Arrive.Seconds(), math.Inf(1)
-	if g.Leave > 0 {
-		t.leaves = g.Leave.Seconds()
-	}
+	t.arrives, t.leaves = sim.Stay(g.Arrive, g.Leave, 1)
 	t.antenna = antenna{
-		ebn0: math.Pow(10, g.EbN0dB/10), phase: math.Pi * p.signed(), clockError: p.signed(), duty: maxDutyError * p.signed(),
-	}
-	if g.ClockError != nil {
-		t.clockError = *g.ClockError
+		Antenna: sim.NewAntenna(p.random, g.EbN0dB), clockError: sim.ClockError(p.random, g.ClockError),
+		duty: maxDutyError * sim.Signed(p.random),
 	}
 	p.tags = append(p.tags, t)
 }
-
-// signed draws a number from −1 to 1.
-func (p *Population) signed() float64 { return 2*p.random.Float64() - 1 }
 
 // IDs lists the tags' UIDs in upper-case hexadecimal.
 func (p *Population) IDs() []string {

@@ -65,9 +65,9 @@ type Group struct {
 
 // Population is a field of tags. It implements sim.Population. Its times are in seconds.
 type Population struct {
-	rate         float64
-	noiseDensity float64
-	random       *rand.Rand
+	rate       float64
+	noisePower float64
+	random     *rand.Rand
 
 	tags      []*tag
 	listening []*tag  // those that are awake for the forward link
@@ -76,16 +76,16 @@ type Population struct {
 	receiver  *receiver
 	reflector sim.Reflector
 	bits      []uint8
-	steps     []sim.Step
+	reply     sim.Switch
 }
 
 // New returns the tags of the groups, in the channel that c describes.
 func New(c sim.Config, groups []Group) *Population {
 	p := &Population{
-		rate: c.SampleRate, noiseDensity: c.NoisePower() / c.SampleRate,
+		rate: c.SampleRate, noisePower: c.NoisePower(),
 		random: rand.New(rand.NewPCG(c.Seed, 0x180004_2)), receiver: newReceiver(c.SampleRate),
 	}
-	taken, all := map[uint32]bool{}, 0
+	taken, all := sim.Roster[uint32]{}, 0
 	for _, g := range groups {
 		if all += max(g.Count, 1); g.Count == 0 {
 			taken[g.ID] = true
@@ -100,11 +100,8 @@ func New(c sim.Config, groups []Group) *Population {
 			if kind == Mixed {
 				kind = ReadWrite + Type(i%3)
 			}
-			for fresh := g.Count == 0; !fresh; taken[id] = true {
-				if id = p.random.Uint32(); kind == HighSpeed {
-					id &^= 3 // nothing follows its TagID
-				}
-				fresh = !taken[id]
+			if g.Count > 0 {
+				id = taken.Fresh(func() uint32 { return p.randomID(kind) })
 			}
 			p.add(g, kind, id)
 		}
@@ -112,27 +109,26 @@ func New(c sim.Config, groups []Group) *Population {
 	return p
 }
 
+func (p *Population) randomID(kind Type) uint32 {
+	if kind == HighSpeed {
+		return p.random.Uint32() &^ 3 // nothing follows its TagID
+	}
+	return p.random.Uint32()
+}
+
 func (p *Population) add(g Group, kind Type, id uint32) {
 	t := &tag{
-		field: p, id: id, kind: kind, data: g.Data, repeat: g.Repeat.Seconds(), leaves: math.Inf(1),
-		ebn0: math.Pow(10, g.EbN0dB/10), phase: math.Pi * p.signed(), clockError: p.signed(),
-		ook: kind != ReadWrite && (g.Modulation == OOK || g.Modulation == AnyModulation && p.signed() < 0),
+		field: p, id: id, kind: kind, data: g.Data, repeat: g.Repeat.Seconds(),
+		Antenna: sim.NewAntenna(p.random, g.EbN0dB), clockError: sim.ClockError(p.random, g.ClockError),
+		ook: kind != ReadWrite && (g.Modulation == OOK || g.Modulation == AnyModulation && sim.Signed(p.random) < 0),
 	}
 	if kind != ReadWrite && g.Data == nil {
 		t.data = binary.BigEndian.AppendUint64(nil, p.random.Uint64())
 	}
-	if g.ClockError != nil {
-		t.clockError = *g.ClockError
-	}
-	if g.Leave > 0 {
-		t.leaves = g.Leave.Seconds()
-	}
-	t.due = g.Arrive.Seconds() + t.repeat*p.random.Float64()
+	t.due, t.leaves = sim.Stay(g.Arrive, g.Leave, 1)
+	t.due += t.repeat * p.random.Float64()
 	p.tags = append(p.tags, t)
 }
-
-// signed draws a number from −1 to 1.
-func (p *Population) signed() float64 { return 2*p.random.Float64() - 1 }
 
 // IDs lists the TagIDs in upper-case hexadecimal.
 func (p *Population) IDs() []string {

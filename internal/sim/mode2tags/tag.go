@@ -3,7 +3,6 @@ package mode2tags
 import (
 	"bytes"
 	"math"
-	"math/cmplx"
 
 	"github.com/rfidd/rfidd/internal/sim"
 )
@@ -44,8 +43,9 @@ type tag struct {
 	repeat float64
 	leaves float64
 
-	ebn0, phase, clockError float64
-	ook                     bool
+	sim.Antenna
+	clockError float64
+	ook        bool
 
 	state            state
 	due              float64
@@ -79,7 +79,7 @@ func (t *tag) slots(n float64) float64 { return n * slotSeconds / (1 + t.clockEr
 
 // sleep draws the time to the next notification (5.3.3).
 func (t *tag) sleep(now float64) {
-	t.state, t.due = asleep, max(now, t.busyUntil)+t.repeat*(1+t.field.signed()/2)
+	t.state, t.due = asleep, max(now, t.busyUntil)+t.repeat*(1+sim.Signed(t.field.random)/2)
 }
 
 // await listens for a slot until it must have been heard.
@@ -248,28 +248,20 @@ func (t *tag) answer(slots float64, b []uint8) {
 // what is received, so the tag's strength allows for that of the carrier.
 func (t *tag) reflect(start float64, b []uint8, cycles int, bitRate float64) float64 {
 	p := t.field
-	half := complex64(cmplx.Rect(math.Sqrt(t.ebn0*p.noiseDensity*slowBitRate)/p.receiver.amplitude, t.phase))
-	states := [2]complex64{-half, half}
+	var rest int8
 	if t.ook {
-		states = [2]complex64{0, 2 * half}
+		rest = -1
 	}
-	var level complex64
-	p.steps = p.steps[:0]
-	moveTo := func(at float64, to complex64) {
-		if to != level {
-			p.steps, level = append(p.steps, sim.Step{Time: at * p.rate, By: to - level}), to
-		}
-	}
+	p.reply.Begin(t.Half(p.noisePower, p.rate/slowBitRate)/complex(float32(p.receiver.amplitude), 0), rest, 0)
 	chip, at, phase := 1/(bitRate*float64(2*cycles)), start, 0
 	for _, bit := range b {
 		if reverses(bit) {
 			phase ^= 1
 		}
 		for i := 0; i < 2*cycles && at < t.leaves; i, at = i+1, at+chip {
-			moveTo(at, states[phase^i&1])
+			p.reply.Set(int8(2*(phase^i&1)-1), at*p.rate)
 		}
 	}
-	moveTo(at, 0)
-	p.reflector.Add(p.steps)
+	p.reflector.Add(p.reply.End(at * p.rate))
 	return start + float64(len(b))/bitRate
 }

@@ -1,8 +1,6 @@
 package typedtags
 
 import (
-	"math"
-	"math/cmplx"
 	"slices"
 
 	"github.com/rfidd/rfidd/dsp/linecode"
@@ -61,28 +59,15 @@ func encode(message []byte, e Encoding) []int8 {
 // swings along a cosine, of up to half a period in a page.
 func (p *Population) backscatter(t *tag, now float64) (end float64) {
 	chip := chipSeconds * t.second
-	drift := cmplx.Rect(t.drift, math.Pi*p.signed())
-	turn := cmplx.Rect(1, math.Pi*p.random.Float64()/pageChips)
-	p.steps = p.steps[:0]
-	level := int8(-1)
-	step := func(next int8) {
-		at := now
-		if next < level {
-			at += 2 * chip * t.duty
-		}
-		if next != level {
-			p.steps = append(p.steps, sim.Step{Time: at, By: t.half * complex(float32(next-level), 0)})
-		}
-		level = next
-	}
-	for _, next := range t.chips {
+	drift := sim.NewDrift(p.random, t.drift, pageChips)
+	p.reply.Begin(t.half, -1, 2*chip*t.duty)
+	for _, level := range t.chips {
 		if now >= t.leaves {
 			break
 		}
-		step(next)
-		now, drift = now+chip*(1+real(drift)), drift*turn
+		p.reply.Set(level, now)
+		now += chip * (1 + drift.Next())
 	}
-	step(-1)
-	p.reflector.Add(p.steps)
+	p.reflector.Add(p.reply.End(now))
 	return now
 }

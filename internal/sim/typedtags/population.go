@@ -6,7 +6,6 @@ package typedtags
 import (
 	"fmt"
 	"math"
-	"math/cmplx"
 	"math/rand/v2"
 
 	"github.com/rfidd/rfidd/internal/sim"
@@ -27,7 +26,7 @@ type Population struct {
 
 	reflector sim.Reflector
 	rendered  int64
-	steps     []sim.Step
+	reply     sim.Switch
 }
 
 const (
@@ -41,57 +40,53 @@ const (
 // New returns the tags of the groups, in the channel that c describes.
 func New(c sim.Config, groups []Group) *Population {
 	p := &Population{rate: c.SampleRate, random: rand.New(rand.NewPCG(c.Seed, 64)), due: math.Inf(1)}
-	taken := map[string]bool{}
+	taken := sim.Roster[string]{}
 	for _, g := range groups {
-		if id := g.ID; g.Count == 0 {
-			if len(id) < pageBytes {
-				id = sealTIDU(id)
-			}
-			p.add(g, id, c.NoisePower())
-			taken[string(id)] = true
+		if g.Count == 0 {
+			taken[string(g.wholeID())] = true
 		}
-		for n := 0; n < g.Count; {
-			if id := randomTID(p.random, g.format(), len(g.Data) > 0); !taken[string(id)] {
-				p.add(g, id, c.NoisePower())
-				taken[string(id)], n = true, n+1
-			}
+	}
+	for _, g := range groups {
+		if g.Count == 0 {
+			p.add(g, g.wholeID(), c.NoisePower())
+		}
+		for range g.Count {
+			id := taken.Fresh(func() string { return string(randomTID(p.random, g.format(), len(g.Data) > 0)) })
+			p.add(g, []byte(id), c.NoisePower())
 		}
 	}
 	return p
 }
 
+// wholeID is the TID that is given, with its CRC if that was left out.
+func (g Group) wholeID() []byte {
+	if len(g.ID) < pageBytes {
+		return sealTIDU(g.ID)
+	}
+	return g.ID
+}
+
 func (p *Population) add(g Group, id []byte, noisePower float64) {
-	encoding, clockError := g.Encoding, p.signed()
+	encoding, clockError := g.Encoding, sim.ClockError(p.random, g.ClockError)
 	if encoding == AnyEncoding {
 		encoding = PPE + Encoding(p.random.IntN(3))
-	}
-	if g.ClockError != nil {
-		clockError = *g.ClockError
 	}
 	// Table 8 gives rates and times the same tolerance, so each end goes by the wider reading.
 	second := p.rate * (1 - tolerance*clockError)
 	if clockError < 0 {
 		second = p.rate / (1 + tolerance*clockError)
 	}
-	// Eb/N0 = |Δ/2|² × samples in a bit ÷ the variance of a sample.
-	half := math.Sqrt(math.Pow(10, g.EbN0dB/10) * noisePower / (4 * chipSeconds * second))
 	t := &tag{
 		id: id, chips: encode(g.message(id, p.random), encoding),
 		second: second, holdOff: max(g.MaxHoldOff, leastHoldOff).Seconds(), drift: g.Drift,
-		half:    complex64(cmplx.Rect(half, math.Pi*p.signed())),
-		arrives: g.Arrive.Seconds() * p.rate, leaves: math.Inf(1), due: math.Inf(1),
+		half: sim.NewAntenna(p.random, g.EbN0dB).Half(noisePower, 4*chipSeconds*second), due: math.Inf(1),
 	}
+	t.arrives, t.leaves = sim.Stay(g.Arrive, g.Leave, p.rate)
 	if encoding != PPE {
-		t.duty = maxDutyError * p.signed()
-	}
-	if g.Leave > 0 {
-		t.leaves = g.Leave.Seconds() * p.rate
+		t.duty = maxDutyError * sim.Signed(p.random)
 	}
 	p.tags = append(p.tags, t)
 }
-
-// signed draws a number from −1 to 1.
-func (p *Population) signed() float64 { return 2*p.random.Float64() - 1 }
 
 // IDs lists the tags' TIDs in upper-case hexadecimal, in the order of their groups.
 func (p *Population) IDs() []string {

@@ -10,6 +10,7 @@ import (
 	"github.com/mjibson/go-dsp/fft"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 func TestTheCRCStepsOfAnnexB(t *testing.T) {
@@ -182,7 +183,7 @@ func TestCommandsFitTheChannel(t *testing.T) {
 		}
 	}
 	if inside < 0.99*all || outside > peak/100 { // M1-Int: 2, as 99 % of the power and as the 20 dB width
-		t.Errorf("%.2f %% lies within 0.5 MHz, and the highest line outside is at %.1f dB", 100*inside/all, decibels(outside/peak))
+		t.Errorf("%.2f %% lies within 0.5 MHz, and the highest line outside is at %.1f dB", 100*inside/all, cx.Decibels(outside/peak))
 	}
 }
 

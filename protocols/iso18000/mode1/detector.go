@@ -6,6 +6,7 @@ import (
 
 	"github.com/rfidd/rfidd/dsp/linecode"
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // detector decides a reply's bits with all of it in view. A cell is the two chips about a bit
@@ -53,11 +54,11 @@ func (d *detector) detect(s *stretch, n int) *reply {
 		return nil
 	}
 	d.swing, d.weight = d.preambleSwing(s, 0), 0
-	if d.measure(s, d.times); !(d.noise < 1/leastClarity && along(d.preambleSwing(s, violations), d.weight) > leastLikeness/2) {
+	if d.measure(s, d.times); !(d.noise < 1/leastClarity && cx.Along(d.preambleSwing(s, violations), d.weight) > leastLikeness/2) {
 		return nil
 	}
 	d.smooth(s)
-	if !(d.noise < 0.5/leastClarity && along(d.preambleSwing(s, violations), d.weight) > leastLikeness) {
+	if !(d.noise < 0.5/leastClarity && cx.Along(d.preambleSwing(s, violations), d.weight) > leastLikeness) {
 		return nil
 	}
 	r := &reply{start: d.times[0], end: d.times[len(d.times)-1], clarity: 0.5 / d.noise}
@@ -65,7 +66,7 @@ func (d *detector) detect(s *stretch, n int) *reply {
 	r.cutShort = have < n || r.end > s.length()+r.chip/2
 	r.exact = d.preambleExact(s)
 	r.signal = protocols.Signal{
-		RSSIdBFS: decibels(power(d.swing)), SNRdB: decibels(power(d.swing) / d.scatter), PhaseRad: s.phaseRad(d.swing),
+		RSSIdBFS: cx.Decibels(cx.Power(d.swing)), SNRdB: cx.Decibels(cx.Power(d.swing) / d.scatter), PhaseRad: s.phaseRad(d.swing),
 	}
 	if r.sound = !r.cutShort && d.decide(&r.bits); !r.sound {
 		d.slice(&r.bits)
@@ -79,17 +80,17 @@ func (d *detector) preambleSwing(s *stretch, first int) complex128 {
 	var signs float64
 	for k := first; k < len(preamble); k++ {
 		v := s.average(d.times[k], d.times[k+1])
-		sum, matched, signs = sum+v, matched+scale(v, float64(preamble[k])), signs+float64(preamble[k])
+		sum, matched, signs = sum+v, matched+cx.Scale(v, float64(preamble[k])), signs+float64(preamble[k])
 	}
 	n := float64(len(preamble) - first)
-	return scale(matched-scale(sum, signs/n), 1/(n-signs*signs/n))
+	return cx.Scale(matched-cx.Scale(sum, signs/n), 1/(n-signs*signs/n))
 }
 
 // preambleExact tells whether every step of the preamble is there, and no other.
 func (d *detector) preambleExact(s *stretch) bool {
 	var last float64
 	for k, chip := range preamble {
-		value := along(s.average(d.times[k], d.times[k+1]), d.weight)
+		value := cx.Along(s.average(d.times[k], d.times[k+1]), d.weight)
 		if k > 0 && math.Abs(value-last-float64(chip-preamble[k-1])) > 1.3 {
 			return false
 		}
@@ -105,7 +106,7 @@ func (d *detector) measure(s *stretch, times []float64) {
 	d.cells = d.cells[:0]
 	last := len(times) - 2
 	for k := preambleChips + 1; k < last; k += 2 {
-		d.cells = append(d.cells, scale(s.average(times[k], times[k+1])-s.average(times[k+1], times[k+2]), 0.5))
+		d.cells = append(d.cells, cx.Scale(s.average(times[k], times[k+1])-s.average(times[k+1], times[k+2]), 0.5))
 	}
 	if d.weight == 0 {
 		d.weight = d.swing
@@ -114,25 +115,25 @@ func (d *detector) measure(s *stretch, times []float64) {
 	var swing, square complex128
 	var total float64
 	for _, c := range d.cells {
-		swing += scale(c, math.Copysign(1/n, along(c, d.weight)))
-		square, total = square+c*c, total+power(c)
+		swing += cx.Scale(c, math.Copysign(1/n, cx.Along(c, d.weight)))
+		square, total = square+c*c, total+cx.Power(c)
 	}
 	const shrink, exact = 1.05, 1e-7 // keep the weight finite where one direction, or both, has no noise
-	d.swing, d.scatter = swing, max(total/n-power(swing), exact*power(swing))
-	skew := scale(square, 1/n) - swing*swing
-	d.weight = scale(swing, shrink*d.scatter) - skew*complex(real(swing), -imag(swing))
-	d.weight = scale(d.weight, 1/along(swing, d.weight))
+	d.swing, d.scatter = swing, max(total/n-cx.Power(swing), exact*cx.Power(swing))
+	skew := cx.Scale(square, 1/n) - swing*swing
+	d.weight = cx.Scale(swing, shrink*d.scatter) - skew*complex(real(swing), -imag(swing))
+	d.weight = cx.Scale(d.weight, 1/cx.Along(swing, d.weight))
 
 	d.soft, d.chips, d.noise = d.soft[:0], append(d.chips[:0], preamble...), exact
 	for _, c := range d.cells {
-		value := along(c, d.weight)
+		value := cx.Along(c, d.weight)
 		sign := math.Copysign(1, value)
 		d.soft, d.chips = append(d.soft, float32(value)), append(d.chips, int8(sign), -int8(sign))
 		d.noise += (value - sign) * (value - sign) / n
 	}
 	// Nothing need follow the last chip, so it is held against the middle of the cell before.
 	final := s.average(times[last], min(times[last+1], s.length())) - s.average(times[last-2], times[last])
-	d.soft = append(d.soft, float32(along(final, d.weight)))
+	d.soft = append(d.soft, float32(cx.Along(final, d.weight)))
 }
 
 // smooth replaces the timing, which was tracked looking only backwards, with a steady clock or a
@@ -171,7 +172,7 @@ func (d *detector) retime(s *stretch, terms int, reach float64) {
 	for k := 1; k < len(d.chips); k++ {
 		if t := d.trial[k]; d.chips[k] != d.chips[k-1] {
 			// Around an edge the signal integrates to zero if the timing is right.
-			late := -float64(d.chips[k]) * along(s.integral(t+half)-s.integral(t-half), d.weight) / 2
+			late := -float64(d.chips[k]) * cx.Along(s.integral(t+half)-s.integral(t-half), d.weight) / 2
 			fit.add(place(k), t+late)
 		}
 	}

@@ -2,7 +2,6 @@ package mode1_test
 
 import (
 	"fmt"
-	"math"
 	"testing"
 	"time"
 
@@ -17,18 +16,14 @@ func BenchmarkFigureSpeed(b *testing.B) {
 	for _, rate := range []float64{mode1.PreferredSampleRate, 8e6} {
 		c := channel()
 		c.SampleRate, c.CarrierOffsetHz = rate, 10e3
-		f := newField(b, mode1.DefaultSettings(), c, randomTags(250))
-		var busy []complex64
-		f.tap = func(_ int64, iq []complex64) { busy = append(busy, iq...) }
-		f.run(0.5)
+		busy := newField(b, mode1.DefaultSettings(), c, randomTags(250)).Record(0.5)
 		idle := newScene(rate)
 		idle.hold(0.5, sceneCarrier)
 		for i, iq := range [][]complex64{busy, idle.render(20, 10e3)} {
 			b.Run(fmt.Sprintf("%gMSps/%s", rate/1e6, [...]string{"inventory", "idle"}[i]), func(b *testing.B) {
-				for b.Loop() {
+				enginetest.Speed(b, float64(len(iq))/rate, func() {
 					enginetest.Feed(mode1.NewListener(rate, protocols.Hooks{}), iq, 1<<14)
-				}
-				b.ReportMetric(float64(b.N*len(iq))/rate/b.Elapsed().Seconds(), "x-realtime")
+				})
 			})
 		}
 	}
@@ -36,24 +31,18 @@ func BenchmarkFigureSpeed(b *testing.B) {
 
 // BenchmarkFigureSensitivity gives the share of UIDs that the listener reads, with clocks anywhere
 // within ±15 % and a carrier 10 kHz off. The bound is for sequence detection with timing and
-// channel known, and no help from the CRC.
+// channel known, and no help from the CRC. No dummy bit follows the last, which has half the energy.
 func BenchmarkFigureSensitivity(b *testing.B) {
-	const replies = 1000
-	for _, ebn0dB := range []float64{4, 5, 6, 7, 8, 10, 16} {
-		b.Run(fmt.Sprintf("%gdB", ebn0dB), func(b *testing.B) {
-			var read, wrong int
-			for b.Loop() {
-				s := newScene(mode1.PreferredSampleRate).exchanges(replies)
-				heard := hear(s.render(ebn0dB, 10e3), s.rate)
-				wrong = heard.Strangers(s.ids)
-				read = len(heard.Reads) - wrong
-			}
-			ebn0 := math.Pow(10, ebn0dB/10)
-			b.ReportMetric(100*float64(read)/replies, "%read")
-			b.ReportMetric(100*math.Pow(1-math.Erfc(math.Sqrt(ebn0))/2, 79)*(1-math.Erfc(math.Sqrt(ebn0/2))/2), "%bound")
-			b.ReportMetric(float64(wrong), "wrong-ids")
-		})
-	}
+	enginetest.Curve{
+		Name: "FM0", EbN0dB: []float64{3, 4, 5, 6, 7, 8, 10, 16},
+		Trial: func(ebn0dB float64) (float64, int) {
+			s := newScene(mode1.PreferredSampleRate).exchanges(1000)
+			return hear(s.render(ebn0dB, 10e3), s.rate).Share(s.ids)
+		},
+		Bound: func(ebn0dB float64) float64 {
+			return enginetest.Survival(79, 4, ebn0dB) * enginetest.Survival(1, 2, ebn0dB)
+		},
+	}.Run(b)
 }
 
 // BenchmarkFigureReadRate reads 250 simulated tags, with a hop every 0.4 s.
@@ -65,10 +54,10 @@ func BenchmarkFigureReadRate(b *testing.B) {
 				c := channel()
 				c.SampleRate, c.Latency, c.CarrierOffsetHz = mode1.PreferredSampleRate, delay, 10e3
 				f = newField(b, mode1.DefaultSettings(), c, randomTags(250))
-				f.hopUntil(60, 0.4-float64(f.reader.Overrun())/f.rate, 1e-3, f.readAll)
+				f.hopUntil(60, 0.4-float64(f.Reader.Overrun())/f.Rate, 1e-3, f.AllRead)
 			}
-			b.ReportMetric(f.seconds(), "air-s")
-			b.ReportMetric(float64(len(f.read.Unique))/f.seconds(), "tags/s")
+			b.ReportMetric(f.Seconds(), "air-s")
+			b.ReportMetric(float64(len(f.Unique))/f.Seconds(), "tags/s")
 		})
 	}
 }

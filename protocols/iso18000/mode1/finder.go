@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // finder finds commands in what is received. It looks for steps in the complex signal and not for
@@ -102,10 +103,10 @@ func (f *finder) convert(dst, raw []complex64, carrier dsp.ToneFit) []complex64 
 func (f *finder) followCarrier(raw, converted []complex64) {
 	level := mean(converted)
 	before := variance(converted, level)
-	if before <= plainVariance*power(level) {
+	if before <= plainVariance*cx.Power(level) {
 		return
 	}
-	if fit := dsp.FitTone(raw); fit.Residual < power(fit.Amplitude)/2 {
+	if fit := dsp.FitTone(raw); fit.Residual < cx.Power(fit.Amplitude)/2 {
 		f.trial = f.convert(f.trial[:0], raw, fit)
 		if variance(f.trial, mean(f.trial)) < before/2 {
 			f.carrier = fit
@@ -119,9 +120,9 @@ func (f *finder) followCarrier(raw, converted []complex64) {
 func (f *finder) findEdges(origin float64) {
 	z, span, factor := f.signal, f.span, float64(f.factor)
 	hold := max(0.65*float64(span), 1) * factor
-	step := scale(mean(z[span:2*span])-mean(z[:span]), float64(span))
+	step := cx.Scale(mean(z[span:2*span])-mean(z[:span]), float64(span))
 	for i := span; i+span < len(z); i++ { // step is the one ahead of z[i]
-		now, p := origin+float64(i)*factor, power(step)
+		now, p := origin+float64(i)*factor, cx.Power(step)
 		if top := f.powers[1]; top > p && top >= f.powers[0] && top > f.peak.power {
 			left, middle, right := math.Sqrt(f.powers[0]), math.Sqrt(top), math.Sqrt(p)
 			f.peak = edge{now + factor*((right-left)/(2*(middle-min(left, right)))-1), f.step, top}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // edge is a step in the signal.
@@ -82,7 +83,7 @@ func (f *framer) matchHead() {
 	at := func(i int) *edge { return &f.recent[(f.edges+i)%n] }
 	var chipMean, timeMean, product, squares float64
 	for i := n - 1; i >= 0; i-- {
-		if i > 0 && !(along(at(i).step, at(i-1).step) < -0.4*max(at(i).power, at(i-1).power)) {
+		if i > 0 && !(cx.Along(at(i).step, at(i-1).step) < -0.4*max(at(i).power, at(i-1).power)) {
 			return
 		}
 		chipMean, timeMean = chipMean+headEdges[i]/float64(n), timeMean+(at(i).time-f.last.time)/float64(n)

@@ -2,6 +2,7 @@ package mode1
 
 import (
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Interrogator runs inventory rounds and acts on tags' memory. It implements protocols.Operator.
@@ -19,10 +20,7 @@ type Interrogator struct {
 // NewInterrogator returns an interrogator for a radio with the given sample rate. Its error is a
 // *protocols.SettingError.
 func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*Interrogator, error) {
-	if err := s.Validate(); err != nil {
-		return nil, err
-	}
-	if err := s.ValidateRate(sampleRate); err != nil {
+	if err := setting.Check(s, sampleRate); err != nil {
 		return nil, err
 	}
 	l := newLink(s.BitRate, sampleRate)

@@ -14,15 +14,15 @@ import (
 
 func TestReads250TagsWithinTenSecondsWhileHopping(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel(), randomTags(250))
-	f.hopUntil(9.6, 0.38, 1e-3, func() bool { return f.read.Rounds > 1 })
-	f.wantAll()
-	f.wantOnce(1, f.tags.IDs())
+	f.hopUntil(9.6, 0.38, 1e-3, func() bool { return f.Rounds > 1 })
+	f.WantAll()
+	f.wantOnce(1, f.Tags.IDs())
 }
 
 func TestManyTagsAreReadInDwellsTooShortToGetDownTheTree(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel(), randomTags(150))
-	f.hopUntil(10, 0.02, 1e-3, func() bool { return f.read.Rounds > 1 })
-	f.wantOnce(1, f.tags.IDs())
+	f.hopUntil(10, 0.02, 1e-3, func() bool { return f.Rounds > 1 })
+	f.wantOnce(1, f.Tags.IDs())
 }
 
 func TestEveryRoundReadsEveryTagOnce(t *testing.T) {
@@ -41,12 +41,12 @@ func TestEveryRoundReadsEveryTagOnce(t *testing.T) {
 			slow, fast := -1.0, 1.0
 			f := newField(t, s, c, randomTags(2), mode1tags.Group{Count: 1, ANSI: true, EbN0dB: 40},
 				mode1tags.Group{Count: 1, EbN0dB: 18, ClockError: &slow}, mode1tags.Group{Count: 1, EbN0dB: 18, ClockError: &fast})
-			f.runUntil(3, func() bool { return f.read.Rounds == 3 })
-			f.wantAll()
-			f.wantOnce(1, f.tags.IDs())
-			f.wantOnce(2, f.tags.IDs())
-			if len(f.read.Rejects) > 0 || f.read.Turnarounds < 10 || f.read.Late > 0 {
-				t.Errorf("rejected %v; %d turnarounds, %d late", f.read.Rejects, f.read.Turnarounds, f.read.Late)
+			f.RunUntil(3, func() bool { return f.Rounds == 3 })
+			f.WantAll()
+			f.wantOnce(1, f.Tags.IDs())
+			f.wantOnce(2, f.Tags.IDs())
+			if len(f.Rejects) > 0 || f.Turnarounds < 10 || f.Late > 0 {
+				t.Errorf("rejected %v; %d turnarounds, %d late", f.Rejects, f.Turnarounds, f.Late)
 			}
 		})
 	}
@@ -57,9 +57,9 @@ func TestASlowPairOfRadios(t *testing.T) {
 	c.Latency, c.CarrierOffsetHz, c.ClockPPM, c.ADCBits, c.NoiseDBFS = 120*time.Millisecond, 43e3, 100, 8, -42
 	f := newField(t, mode1.DefaultSettings(), c, randomTags(40))
 	// Waiting for each reply would take over 13 s, and never get down the tree within a dwell.
-	f.hopUntil(5, 0.38, 1e-3, func() bool { return f.read.Rounds == 2 })
-	f.wantAll()
-	f.wantOnce(1, f.tags.IDs())
+	f.hopUntil(5, 0.38, 1e-3, func() bool { return f.Rounds == 2 })
+	f.WantAll()
+	f.wantOnce(1, f.Tags.IDs())
 }
 
 // skewed is an air whose commands are received later than it says.
@@ -78,9 +78,9 @@ func TestFindsItsOwnCommandWhereItIsReceived(t *testing.T) {
 		c := channel()
 		c.Latency = time.Millisecond
 		f := newField(t, mode1.DefaultSettings(), c, randomTags(6))
-		f.must(f.reader.Run(skewed{f.air, int64(seconds * f.rate)}, f.after(0.3)))
-		if f.wantAll(); len(f.read.Rejects) > 0 {
-			t.Errorf("%g s late: rejected %v", seconds, f.read.Rejects)
+		f.Must(f.Reader.Run(skewed{f.Air, int64(seconds * f.Rate)}, f.After(0.3)))
+		if f.WantAll(); len(f.Rejects) > 0 {
+			t.Errorf("%g s late: rejected %v", seconds, f.Rejects)
 		}
 	}
 }
@@ -92,8 +92,8 @@ func TestARoundEndsThoughTagsForgetThatTheyWereRead(t *testing.T) {
 		groups = append(groups, mode1tags.Group{UID: 0xE004_0000_1234_5600 + i, EbN0dB: 25, MandatoryOnly: true, MemoryBytes: 18})
 	}
 	f := newField(t, mode1.DefaultSettings(), channel(), groups...)
-	f.hopUntil(6, 0.2, 1e-3, func() bool { return f.read.Rounds == 2 })
-	if f.wantAll(); f.read.Rounds != 2 {
+	f.hopUntil(6, 0.2, 1e-3, func() bool { return f.Rounds == 2 })
+	if f.WantAll(); f.Rounds != 2 {
 		t.Error("the round did not end")
 	}
 }
@@ -103,9 +103,9 @@ func TestTagsTooWeakToReadHoldNoOthersUp(t *testing.T) {
 		s, c := mode1.DefaultSettings(), channel()
 		s.Inventory, c.PhaseNoiseDBcHz = method, 0
 		f := newField(t, s, c, randomTags(8), mode1tags.Group{Count: 6, EbN0dB: 1.5})
-		f.runUntil(3, func() bool { return f.read.Rounds == 2 })
-		f.wantOnce(1, f.tags.IDs()[:8])
-		if n := f.read.Strangers(f.tags.IDs()); n > 0 {
+		f.RunUntil(3, func() bool { return f.Rounds == 2 })
+		f.wantOnce(1, f.Tags.IDs()[:8])
+		if n := f.Strangers(f.Tags.IDs()); n > 0 {
 			t.Errorf("%s: %d strangers", method, n)
 		}
 	}
@@ -115,27 +115,27 @@ func TestLostSamplesLoseNoTag(t *testing.T) {
 	c := channel()
 	c.DropRate = 30
 	f := newField(t, mode1.DefaultSettings(), c, randomTags(25))
-	f.runUntil(2, func() bool { return f.read.Rounds == 2 })
-	f.wantAll()
+	f.RunUntil(2, func() bool { return f.Rounds == 2 })
+	f.WantAll()
 }
 
 func TestAnEmptyFieldHasRoundsOfEmptySlots(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel())
-	f.run(0.4)
-	if f.read.Rounds < 20 || f.read.AllSlots() != f.read.Slots[protocols.Empty] {
-		t.Errorf("%d rounds, with slots %v", f.read.Rounds, f.read.Slots)
+	f.Run(0.4)
+	if f.Rounds < 20 || f.AllSlots() != f.Slots[protocols.Empty] {
+		t.Errorf("%d rounds, with slots %v", f.Rounds, f.Slots)
 	}
 }
 
 func TestTagsComeAndGo(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel(),
 		mode1tags.Group{Count: 1, EbN0dB: 25, Arrive: 100 * time.Millisecond, Leave: 200 * time.Millisecond})
-	f.run(0.3)
-	if f.wantAll(); len(f.read.Reads) < 3 {
-		t.Errorf("%d reads", len(f.read.Reads))
+	f.Run(0.3)
+	if f.WantAll(); len(f.Reads) < 3 {
+		t.Errorf("%d reads", len(f.Reads))
 	}
-	for _, r := range f.read.Reads {
-		if at := float64(r.Time) / f.rate; at < 0.1 || at > 0.2 {
+	for _, r := range f.Reads {
+		if at := float64(r.Time) / f.Rate; at < 0.1 || at > 0.2 {
 			t.Errorf("read at %.3f s", at)
 		}
 	}
@@ -170,9 +170,9 @@ func TestFilters(t *testing.T) {
 		s := mode1.DefaultSettings()
 		s.Filters = test.filters
 		f := newField(t, s, channel(), groups...)
-		f.runUntil(1, func() bool { return f.read.Rounds > 1 })
+		f.RunUntil(1, func() bool { return f.Rounds > 1 })
 		var got []byte
-		for id := range f.read.Unique {
+		for id := range f.Unique {
 			got = append(got, id[15])
 		}
 		if slices.Sort(got); string(got) != test.want {
@@ -187,8 +187,8 @@ func TestDetailsFollowAnnexA(t *testing.T) {
 		mode1tags.Group{UID: 0xE004112233445566, EbN0dB: 25, Memory: []byte("HT\x80\x00\x04")},
 		mode1tags.Group{UID: 0x10000<<14 | 0x5A<<6 | 0xA<<2 | 2, EbN0dB: 25, Memory: []byte("\"\n")},
 		mode1tags.Group{UID: 0x7700000000000001, EbN0dB: 25, MemoryBytes: 8})
-	f.runUntil(1, f.readAll)
-	f.wantAll()
+	f.RunUntil(1, f.AllRead)
+	f.WantAll()
 	want := map[string]map[string]string{
 		iso: {
 			"uid_format": "iso", "ic_manufacturer": "04", "serial": "112233445566", "data_address": "8", "data": "4854800004FFFFFF",
@@ -199,7 +199,7 @@ func TestDetailsFollowAnnexA(t *testing.T) {
 		},
 		small: {"uid_format": "unknown", "data": ""},
 	}
-	for _, r := range f.read.Reads {
+	for _, r := range f.Reads {
 		if want[r.ID] == nil {
 			t.Errorf("read %s", r.ID)
 		}
@@ -213,9 +213,9 @@ func TestDetailsFollowAnnexA(t *testing.T) {
 
 func TestAReadHasTheSignalOfItsTagAlone(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel(), randomTags(5))
-	f.run(0.5)
-	f.wantAll()
-	for _, r := range f.read.Reads {
+	f.Run(0.5)
+	f.WantAll()
+	for _, r := range f.Reads {
 		if r.SNRdB < 20 || r.SNRdB > 28 {
 			t.Errorf("%s is read at %.1f dB, and was sent at 25", r.ID, r.SNRdB)
 		}

@@ -317,12 +317,12 @@ func TestAListenerAgreesWithTheInterrogator(t *testing.T) {
 	c.CarrierOffsetHz = 20e3
 	f := newField(t, mode1.DefaultSettings(), c, randomTags(30))
 	stop := f.listen()
-	f.hopUntil(1, 0.3, 2e-3, f.readAll)
+	f.hopUntil(1, 0.3, 2e-3, f.AllRead)
 	heard := stop()
 	// Where two tags collide and either could be read, the two receivers may settle on different ones.
-	if len(heard.Unique) < 28 || heard.Strangers(f.tags.IDs()) > 0 || heard.Rounds != f.read.Rounds ||
-		heard.Slots[protocols.Empty] != f.read.Slots[protocols.Empty] {
-		t.Errorf("heard %d tags in %d rounds, with slots %v against %v", len(heard.Unique), heard.Rounds, heard.Slots, f.read.Slots)
+	if len(heard.Unique) < 28 || heard.Strangers(f.Tags.IDs()) > 0 || heard.Rounds != f.Rounds ||
+		heard.Slots[protocols.Empty] != f.Slots[protocols.Empty] {
+		t.Errorf("heard %d tags in %d rounds, with slots %v against %v", len(heard.Unique), heard.Rounds, heard.Slots, f.Slots)
 	}
 }
 

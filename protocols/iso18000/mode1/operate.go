@@ -2,9 +2,9 @@ package mode1
 
 import (
 	"bytes"
-	"fmt"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // The tag's refusals.
@@ -19,13 +19,13 @@ func (in *Interrogator) Check(op protocols.Operation) error {
 	_, valid := parseUID(op.ID)
 	switch {
 	case op.Action != protocols.ReadMemory && op.Action != protocols.WriteMemory && op.Action != protocols.LockMemory:
-		return settingError("action", fmt.Sprintf("must be read, write or lock, got %q", op.Action))
+		return setting.Errorf("action", "must be read, write or lock, got %q", op.Action)
 	case !valid:
-		return settingError("id", fmt.Sprintf("must be a UID of 16 hex digits, got %q", op.ID))
+		return setting.Errorf("id", "must be a UID of 16 hex digits, got %q", op.ID)
 	case op.Bank != "":
-		return settingError("bank", fmt.Sprintf("mode 1 tags have no banks, got %q", op.Bank))
+		return setting.Errorf("bank", "mode 1 tags have no banks, got %q", op.Bank)
 	case len(op.Password) > 0:
-		return settingError("password", "mode 1 tags have no password")
+		return setting.Errorf("password", "mode 1 tags have no password")
 	case op.Action == protocols.WriteMemory:
 		return checkRange(op.Offset, len(op.Data), memoryBytes, "data")
 	}
@@ -34,10 +34,10 @@ func (in *Interrogator) Check(op protocols.Operation) error {
 
 func checkRange(offset, n, most int, key string) error {
 	if offset < 0 || offset >= memoryBytes {
-		return settingError("offset", fmt.Sprintf("must be from 0 to 255, got %d", offset))
+		return setting.Errorf("offset", "must be from 0 to 255, got %d", offset)
 	}
 	if most = min(most, memoryBytes-offset); n < 1 || n > most {
-		return settingError(key, fmt.Sprintf("must be 1 to %d bytes at offset %d, got %d", most, offset, n))
+		return setting.Errorf(key, "must be 1 to %d bytes at offset %d, got %d", most, offset, n)
 	}
 	return nil
 }

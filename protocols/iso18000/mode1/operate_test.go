@@ -24,35 +24,28 @@ func counting(action protocols.Action, offset, count int) protocols.Operation {
 	return protocols.Operation{Action: action, ID: someUID, Offset: offset, Count: count}
 }
 
-func (f *field) operate(op protocols.Operation, seconds float64) protocols.Result {
-	f.tb.Helper()
-	result, err := f.reader.Operate(f.air, op, f.after(seconds))
-	f.must(err)
-	return result
-}
-
 func (f *field) wantResult(op protocols.Operation, want protocols.Result) {
-	f.tb.Helper()
-	if got := f.operate(op, 0.4); !reflect.DeepEqual(got, want) {
-		f.tb.Errorf("%s at %d: got %+v, want %+v", op.Action, op.Offset, got, want)
+	f.TB.Helper()
+	if got := f.Operate(op, 0.4); !reflect.DeepEqual(got, want) {
+		f.TB.Errorf("%s at %d: got %+v, want %+v", op.Action, op.Offset, got, want)
 	}
 }
 
 func TestWriteReadAndLockOneTagAmongOthers(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel(), someTag(), randomTags(3))
-	before, stop := f.tags.Memory(1), f.listen()
-	f.run(0.03)
+	before, stop := f.Tags.Memory(1), f.listen()
+	f.Run(0.03)
 	f.wantResult(writing(19, "eleven byte"), protocols.Result{Status: protocols.Done, Done: 11})
 	f.wantResult(counting(protocols.ReadMemory, 17, 14), protocols.Result{Status: protocols.Done, Done: 14, Data: []byte("\xFF\x00eleven byte\x00")})
 	f.wantResult(counting(protocols.LockMemory, 25, 2), protocols.Result{Status: protocols.Done, Done: 2})
 	f.wantResult(writing(20, "XXXXXXXXXX"), protocols.Result{Status: protocols.Refused, Done: 4, TagError: "memory locked"})
 	f.wantResult(writing(0, "X"), protocols.Result{Status: protocols.Refused, TagError: "memory locked"})
 	f.wantResult(writing(254, "YZ"), protocols.Result{Status: protocols.Done, Done: 2})
-	if got := f.tags.Memory(0); string(got[19:30]) != "eXXXXn byte" || string(got[252:]) != "\x00\x00YZ" || !bytes.Equal(f.tags.Memory(1), before) {
-		t.Errorf("the tag holds %q, and another %q", got, f.tags.Memory(1))
+	if got := f.Tags.Memory(0); string(got[19:30]) != "eXXXXn byte" || string(got[252:]) != "\x00\x00YZ" || !bytes.Equal(f.Tags.Memory(1), before) {
+		t.Errorf("the tag holds %q, and another %q", got, f.Tags.Memory(1))
 	}
-	f.runUntil(0.5, f.readAll)
-	f.wantAll()
+	f.RunUntil(0.5, f.AllRead)
+	f.WantAll()
 	heard := names(stop())
 	for _, want := range []string{
 		"WRITE Reply READ_VERIFY Reply", "WRITE4BYTE Reply READ_VERIFY4BYTE Reply", "QUERY_LOCK Reply LOCK Reply QUERY_LOCK Reply",
@@ -65,12 +58,12 @@ func TestWriteReadAndLockOneTagAmongOthers(t *testing.T) {
 
 func TestATagThatIsOperatedOnMissesNoRound(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel(), someTag(), randomTags(4))
-	for f.read.Rounds < 3 && f.seconds() < 2 {
-		f.run(2e-3)
-		f.operate(counting(protocols.ReadMemory, 0, 1), 0.1)
+	for f.Rounds < 3 && f.Seconds() < 2 {
+		f.Run(2e-3)
+		f.Operate(counting(protocols.ReadMemory, 0, 1), 0.1)
 	}
-	f.wantOnce(1, f.tags.IDs())
-	f.wantOnce(2, f.tags.IDs())
+	f.wantOnce(1, f.Tags.IDs())
+	f.wantOnce(2, f.Tags.IDs())
 }
 
 func TestTagsWithoutTheFourByteCommandsAreWritten(t *testing.T) {
@@ -78,8 +71,8 @@ func TestTagsWithoutTheFourByteCommandsAreWritten(t *testing.T) {
 	tag.NoFourByte = true
 	f := newField(t, mode1.DefaultSettings(), channel(), tag)
 	f.wantResult(writing(20, "abc"), protocols.Result{Status: protocols.Done, Done: 3})
-	if got := f.writeGroup(23, "def", 0.4); got.Status != protocols.Done || string(f.tags.Memory(0)[20:26]) != "abcdef" {
-		t.Errorf("got %+v, and the tag holds %q", got, f.tags.Memory(0)[20:26])
+	if got := f.writeGroup(23, "def", 0.4); got.Status != protocols.Done || string(f.Tags.Memory(0)[20:26]) != "abcdef" {
+		t.Errorf("got %+v, and the tag holds %q", got, f.Tags.Memory(0)[20:26])
 	}
 }
 
@@ -99,7 +92,7 @@ func (d deaf) Receive(from, to int64) ([]complex64, error) {
 
 func TestLostSamplesVerifyNoGroupWrite(t *testing.T) {
 	f := newField(t, mode1.DefaultSettings(), channel(), someTag())
-	got, err := f.reader.WriteGroup(deaf{f.air, f.after(0.02)}, 0, []byte{1}, f.after(0.2)) // byte 0 is locked
+	got, err := f.Reader.WriteGroup(deaf{f.Air, f.After(0.02)}, 0, []byte{1}, f.After(0.2)) // byte 0 is locked
 	if err != nil || got.Status == protocols.Done {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -115,7 +108,7 @@ func TestOperationsThatCannotBeDone(t *testing.T) {
 	f.wantResult(writing(12, "XY"), protocols.Result{Status: protocols.Unknown})
 	f.wantResult(counting(protocols.LockMemory, 12, 1), protocols.Result{Status: protocols.Unknown})
 	f.wantResult(counting(protocols.ReadMemory, 8, 16),
-		protocols.Result{Status: protocols.Refused, Done: 8, Data: f.tags.Memory(0)[8:], TagError: "no reply at this address"})
+		protocols.Result{Status: protocols.Refused, Done: 8, Data: f.Tags.Memory(0)[8:], TagError: "no reply at this address"})
 }
 
 func TestLongWorkGoesOnOverHopsOfASlowRadio(t *testing.T) {
@@ -126,10 +119,10 @@ func TestLongWorkGoesOnOverHopsOfASlowRadio(t *testing.T) {
 		f := newField(t, mode1.DefaultSettings(), c, someTag())
 		finish := func(total int, rest func(done int) protocols.Operation) (data []byte) {
 			for done, dwells := 0, 0; done < total; dwells++ {
-				until := f.after(dwell)
-				result := f.operate(rest(done), dwell)
-				if f.rest(0); f.air.Now() > until+int64(delay.Seconds()*f.rate)+f.reader.Overrun() {
-					t.Errorf("%v: the carrier outlasted the dwell by %d samples", delay, f.air.Now()-until)
+				until := f.After(dwell)
+				result := f.Operate(rest(done), dwell)
+				if f.rest(0); f.Air.Now() > until+int64(delay.Seconds()*f.Rate)+f.Reader.Overrun() {
+					t.Errorf("%v: the carrier outlasted the dwell by %d samples", delay, f.Air.Now()-until)
 				}
 				if done, data = done+result.Done, append(data, result.Data...); dwells > 4 ||
 					(result.Status == protocols.Done) != (done == total) || done < total && result.Status != protocols.Partial {
@@ -140,16 +133,16 @@ func TestLongWorkGoesOnOverHopsOfASlowRadio(t *testing.T) {
 		}
 		finish(len(text), func(done int) protocols.Operation { return writing(20+done, text[done:]) })
 		all := finish(256, func(done int) protocols.Operation { return counting(protocols.ReadMemory, done, 256-done) })
-		if !bytes.Equal(all, f.tags.Memory(0)) || !bytes.Contains(all, []byte(text)) {
+		if !bytes.Equal(all, f.Tags.Memory(0)) || !bytes.Contains(all, []byte(text)) {
 			t.Errorf("%v: read %q", delay, all)
 		}
 	}
 }
 
 func (f *field) writeGroup(offset int, data string, seconds float64) mode1.GroupResult {
-	f.tb.Helper()
-	result, err := f.reader.WriteGroup(f.air, offset, []byte(data), f.after(seconds))
-	f.must(err)
+	f.TB.Helper()
+	result, err := f.Reader.WriteGroup(f.Air, offset, []byte(data), f.After(seconds))
+	f.Must(err)
 	return result
 }
 
@@ -160,7 +153,7 @@ func TestAGroupWriteIsVerified(t *testing.T) {
 	chosen.Memory, stubborn.Memory, stubborn.Locked = []byte("AT"), []byte("AT"), []int{41}
 	f := newField(t, s, channel(), chosen, stubborn, randomTags(5))
 	stop := f.listen()
-	f.run(0.05)
+	f.Run(0.05)
 
 	if got := f.writeGroup(19, "8 bytes!", 0.4); got.Status != protocols.Done || got.Failed != nil {
 		t.Errorf("got %+v", got)
@@ -168,14 +161,14 @@ func TestAGroupWriteIsVerified(t *testing.T) {
 	if got := f.writeGroup(40, "ab", 0.4); got.Status != protocols.Partial || !slices.Equal(got.Failed, []string{someUID}) {
 		t.Errorf("with a locked byte: got %+v", got)
 	}
-	for i := range f.tags.IDs() {
-		if m := f.tags.Memory(i); string(m[19:27]) == "8 bytes!" != (i <= 20) || string(m[40:42]) == "ab" != (i < 20) {
+	for i := range f.Tags.IDs() {
+		if m := f.Tags.Memory(i); string(m[19:27]) == "8 bytes!" != (i <= 20) || string(m[40:42]) == "ab" != (i < 20) {
 			t.Errorf("tag %d holds %q", i, m[18:44])
 		}
 	}
-	f.runUntil(1, func() bool { return f.read.Rounds > 1 })
-	if len(f.read.Unique) != 21 {
-		t.Errorf("the round that the writes broke into read %d tags", len(f.read.Unique))
+	f.RunUntil(1, func() bool { return f.Rounds > 1 })
+	if len(f.Unique) != 21 {
+		t.Errorf("the round that the writes broke into read %d tags", len(f.Unique))
 	}
 	const want = "WRITE_MULTIPLE WRITE4BYTE_MULTIPLE WRITE4BYTE_MULTIPLE MULTIPLE_UNSELECT INITIALIZE"
 	if heard := names(stop()); !strings.Contains(heard, want) {
@@ -225,10 +218,10 @@ func TestBadOperationsAreNamed(t *testing.T) {
 	} {
 		op := counting(protocols.ReadMemory, 250, 6)
 		test.change(&op)
-		_, err := f.reader.Operate(f.air, op, 0)
+		_, err := f.Reader.Operate(f.Air, op, 0)
 		wantKey(t, err, test.key)
 	}
-	_, err := f.reader.WriteGroup(f.air, 20, make([]byte, 9), 0)
+	_, err := f.Reader.WriteGroup(f.Air, 20, make([]byte, 9), 0)
 	wantKey(t, err, "data")
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/rfidd/rfidd/dsp"
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // receiver finds and decodes replies. Its stages, in order:
@@ -141,7 +142,7 @@ func (r *receiver) hearNoise(noise float64, chips int) {
 	if chips < leastChips {
 		return
 	}
-	if noise += rounding * power(r.carrier); noise > jump*r.noise || r.noise > jump*noise {
+	if noise += rounding * cx.Power(r.carrier); noise > jump*r.noise || r.noise > jump*noise {
 		r.noiseChips = 0
 	}
 	r.noiseChips = min(r.noiseChips, noiseMemory) + float64(chips)
@@ -198,7 +199,7 @@ func (r *receiver) follow(lock dsp.Lock, n int) *reply {
 	found := d.detect(&r.stretch, n)
 	if found != nil {
 		floor := r.noise / (2 * found.chip)
-		found.crowded = r.noiseChips > 0 && d.scatter > 2.5*floor+modelError*power(d.swing)
+		found.crowded = r.noiseChips > 0 && d.scatter > 2.5*floor+modelError*cx.Power(d.swing)
 		found.start, found.end, found.chip = r.outer(found.start), r.outer(found.end), found.chip*float64(r.factor)
 	}
 	return found

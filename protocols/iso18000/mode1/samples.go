@@ -1,9 +1,8 @@
 package mode1
 
 import (
-	"math"
-
 	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // history keeps the recent samples.
@@ -59,23 +58,14 @@ func mean(x []complex64) complex128 {
 	for _, v := range x {
 		sum += complex128(v)
 	}
-	return scale(sum, 1/float64(max(len(x), 1)))
+	return cx.Scale(sum, 1/float64(max(len(x), 1)))
 }
 
 // variance is the mean power of x about a level.
 func variance(x []complex64, level complex128) float64 {
 	var sum float64
 	for _, v := range x {
-		sum += power(complex128(v) - level)
+		sum += cx.Power(complex128(v) - level)
 	}
 	return sum / float64(max(len(x), 1))
 }
-
-func scale(v complex128, by float64) complex128 { return complex(real(v)*by, imag(v)*by) }
-
-// along is the real part of a × conj(b).
-func along(a, b complex128) float64 { return real(a)*real(b) + imag(a)*imag(b) }
-
-func power(v complex128) float64 { return along(v, v) }
-
-func decibels(ratio float64) float64 { return 10 * math.Log10(ratio) }

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Name is what events, metrics and the configuration call this protocol.
@@ -82,13 +82,13 @@ func DefaultSettings() Settings {
 func (s Settings) Validate() error {
 	switch {
 	case !(s.BitRate >= minBitRate && s.BitRate <= maxBitRate):
-		return settingError("bit_rate", fmt.Sprintf("must be from 30e3 to 40e3, got %g", s.BitRate))
+		return setting.Errorf("bit_rate", "must be from 30e3 to 40e3, got %g", s.BitRate)
 	case s.Inventory != Auto && s.Inventory != Tree && s.Inventory != Pipelined:
-		return settingError("inventory", fmt.Sprintf("must be auto, tree or pipelined, got %q", s.Inventory))
+		return setting.Errorf("inventory", "must be auto, tree or pipelined, got %q", s.Inventory)
 	case s.DataAddress < 0 || s.DataAddress >= memoryBytes:
-		return settingError("data_address", fmt.Sprintf("must be from 0 to 255, got %d", s.DataAddress))
+		return setting.Errorf("data_address", "must be from 0 to 255, got %d", s.DataAddress)
 	case len(s.Filters) > maxFilters:
-		return settingError("filters", fmt.Sprintf("there may be up to %d, got %d", maxFilters, len(s.Filters)))
+		return setting.Errorf("filters", "there may be up to %d, got %d", maxFilters, len(s.Filters))
 	}
 	for i, f := range s.Filters {
 		if err := f.validate(fmt.Sprintf("filters[%d].", i)); err != nil {
@@ -103,30 +103,26 @@ func (Settings) ValidateRate(sampleRate float64) error {
 	if sampleRate >= MinSampleRate && sampleRate <= maxSampleRate {
 		return nil
 	}
-	return settingError("bit_rate", fmt.Sprintf("needs a sample_rate from %ge6 to %ge6, got %ge6",
-		MinSampleRate/1e6, maxSampleRate/1e6, sampleRate/1e6))
+	return setting.Errorf("bit_rate", "needs a sample_rate from %ge6 to %ge6, got %ge6",
+		MinSampleRate/1e6, maxSampleRate/1e6, sampleRate/1e6)
 }
 
 func (f Filter) validate(prefix string) error {
 	switch n := len(f.Data); {
 	case !slices.Contains(comparisons, f.Compare):
-		return settingError(prefix+"compare", fmt.Sprintf("must be eq, ne, gt or lt, got %q", f.Compare))
+		return setting.Errorf(prefix+"compare", "must be eq, ne, gt or lt, got %q", f.Compare)
 	case f.Flags && f.Compare != Equal && f.Compare != NotEqual:
-		return settingError(prefix+"compare", fmt.Sprintf("must be eq or ne for flags, got %q", f.Compare))
+		return setting.Errorf(prefix+"compare", "must be eq or ne for flags, got %q", f.Compare)
 	case f.Flags && n != 1:
-		return settingError(prefix+"data", fmt.Sprintf("must be one byte for flags, got %d", n))
+		return setting.Errorf(prefix+"data", "must be one byte for flags, got %d", n)
 	case f.Flags && f.Address != 0:
-		return settingError(prefix+"address", fmt.Sprintf("flags have no address, got %d", f.Address))
+		return setting.Errorf(prefix+"address", "flags have no address, got %d", f.Address)
 	case n < 1 || n > wordBytes:
-		return settingError(prefix+"data", fmt.Sprintf("must be 1 to 8 bytes, got %d", n))
+		return setting.Errorf(prefix+"data", "must be 1 to 8 bytes, got %d", n)
 	case f.Address < 0 || f.Address > memoryBytes-n:
-		return settingError(prefix+"address", fmt.Sprintf("must be from 0 to %d for %d bytes, got %d", memoryBytes-n, n, f.Address))
+		return setting.Errorf(prefix+"address", "must be from 0 to %d for %d bytes, got %d", memoryBytes-n, n, f.Address)
 	case !f.Flags && f.Mask&^firstBytes(n) != 0:
-		return settingError(prefix+"mask", fmt.Sprintf("%02X picks bytes beyond the %d of data; its top bit is the first byte", f.Mask, n))
+		return setting.Errorf(prefix+"mask", "%02X picks bytes beyond the %d of data; its top bit is the first byte", f.Mask, n)
 	}
 	return nil
-}
-
-func settingError(key, reason string) error {
-	return &protocols.SettingError{Key: key, Reason: reason}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rfidd/rfidd/dsp"
+	"github.com/rfidd/rfidd/protocols/internal/cx"
 )
 
 // stretch is a piece of plain carrier with the carrier taken away, so that only replies and noise
@@ -61,7 +62,7 @@ func (s *stretch) take(h *history, whole, anchor span) {
 	coarse := s.decimate(h, whole, anchor)
 	x := s.decimated
 	if first, last := max(int(s.inner(anchor.from)), 0), min(int(s.inner(anchor.to)), len(x)); first < last {
-		if fit := dsp.FitTone(x[first:last]); power(fit.Amplitude) > dominance*fit.Residual {
+		if fit := dsp.FitTone(x[first:last]); cx.Power(fit.Amplitude) > dominance*fit.Residual {
 			s.samples = turn(s.samples[:0], x, fit, 0)
 			first, last = s.steady(first, -1), s.steady(last, 1)
 			x, s.origin = x[first:last], s.origin+int64(first*s.factor)
@@ -116,7 +117,7 @@ func (s *stretch) steady(from, direction int) int {
 		}
 		// A carrier that turns slowly against a DC offset changes too, but keeps to a straight line.
 		now := s.part(at, at+step)
-		if limit := steadyError * power(old); variance(now, 2*old-older) > limit {
+		if limit := steadyError * cx.Power(old); variance(now, 2*old-older) > limit {
 			// The change may have begun in the step before, and takes a moment to show.
 			good := -n
 			for good < n && variance(s.part(at+direction*good, at+direction*(good+1)), old) <= limit {
@@ -145,7 +146,7 @@ func (s *stretch) removeSlow() {
 		s.accumulate(s.slow)
 		for i := range s.slow {
 			from, to := max(i-half, 0), min(i+half+1, n)
-			s.slow[i] = complex64(scale(s.sums[to]-s.sums[from], 1/float64(to-from)))
+			s.slow[i] = complex64(cx.Scale(s.sums[to]-s.sums[from], 1/float64(to-from)))
 		}
 	}
 	for i, v := range s.slow {
@@ -168,10 +169,10 @@ func (s *stretch) removeSpurs(step float64) {
 		dsp.Mix(x, x, 0, (turned-multiple)*step)
 		turned = multiple
 		tone, early := mean(x), mean(head)
-		if power(early-tone)*float64(len(head)) > sigmas*sigmas*variance(head, early) {
+		if cx.Power(early-tone)*float64(len(head)) > sigmas*sigmas*variance(head, early) {
 			tone = early
 		}
-		if power(tone) > faint {
+		if cx.Power(tone) > faint {
 			subtract(x, tone)
 		}
 	}
@@ -187,11 +188,11 @@ func (s *stretch) integral(t float64) complex128 {
 		return s.sums[len(s.samples)]
 	}
 	i := int(t)
-	return s.sums[i] + scale(s.sums[i+1]-s.sums[i], t-float64(i))
+	return s.sums[i] + cx.Scale(s.sums[i+1]-s.sums[i], t-float64(i))
 }
 
 func (s *stretch) average(from, to float64) complex128 {
-	return scale(s.integral(to)-s.integral(from), 1/(to-from))
+	return cx.Scale(s.integral(to)-s.integral(from), 1/(to-from))
 }
 
 // roughness is the density of all that lies in the reply's band between two times, as the variance
@@ -201,7 +202,7 @@ func (s *stretch) roughness(from, to, chip float64) (density float64, chips int)
 	last := s.average(from, from+chip)
 	for t := from + chip; t+chip <= to; t, chips = t+chip, chips+1 {
 		next := s.average(t, t+chip)
-		density, last = density+power(next-last), next
+		density, last = density+cx.Power(next-last), next
 	}
 	return density * chip / 2 / float64(max(chips, 1)), chips
 }

@@ -3,7 +3,6 @@ package mode2_test
 import (
 	"fmt"
 	"io"
-	"syscall"
 	"testing"
 	"time"
 
@@ -16,41 +15,52 @@ import (
 	"github.com/rfidd/rfidd/protocols/iso18000/mode2"
 )
 
-// shareRead compares a tag's reads with those of the same notifications at 30 dB.
-func shareRead(tb testing.TB, kind mode2tags.Type, ebn0dB, seconds float64) (share float64, strangers int) {
-	var reads [2]int
-	for i, level := range []float64{ebn0dB, 30} {
-		g := oneTag(theTag, kind)
-		g.EbN0dB, g.Repeat = level, 4*time.Millisecond
-		s := newScene(narrow, g)
-		s.settings.SpectrumCheck, s.channel.CarrierOffsetHz = 0, 10e3
-		f := s.start(tb)
-		f.run(seconds)
-		reads[i], strangers = f.read.Unique[theTagText], strangers+f.read.Strangers(f.tags.IDs())
-	}
-	return float64(reads[0]) / float64(reads[1]), strangers
+// strongdB is an Eb/N0 at which every notification is read.
+const strongdB = 30
+
+// notifications counts the reads of a tag, which notifies at the same times however strong it is.
+func notifications(tb testing.TB, kind mode2tags.Type, ebn0dB, seconds float64) (read float64, strangers int) {
+	g := oneTag(theTag, kind)
+	g.EbN0dB, g.Repeat = ebn0dB, 4*time.Millisecond
+	s := newScene(narrow, g)
+	s.settings.SpectrumCheck, s.channel.CarrierOffsetHz = 0, 10e3
+	f := s.start(tb)
+	f.Run(seconds)
+	return float64(f.Unique[theTagText]), f.Strangers(f.Tags.IDs())
 }
 
 func TestWeakTagsAreRead(t *testing.T) {
 	for _, kind := range []mode2tags.Type{mode2tags.ReadWrite, mode2tags.HighSpeed} {
-		if share, strangers := shareRead(t, kind, 10, 1); share < 0.95 || strangers > 0 {
-			t.Errorf("type %d at 10 dB: %.3f read, %d false reads", kind, share, strangers)
+		sent, _ := notifications(t, kind, strongdB, 1)
+		if read, strangers := notifications(t, kind, 10, 1); read < 0.95*sent || strangers > 0 {
+			t.Errorf("type %d at 10 dB: %g of %g read, %d false reads", kind, read, sent, strangers)
 		}
 	}
 }
 
-func BenchmarkFigureShareRead(b *testing.B) {
+// bound is the share of TagIDs that are right, or within a burst that the Fire code mends, for a
+// coherent receiver that is told timing and phase. A wrong symbol spoils two bits, so a burst
+// of 7 bits is one of 6 symbols. The two parts of a word have 28 symbols each.
+func bound(ebn0dB float64) float64 {
+	const symbols, burst = 56, 6
+	share := enginetest.Survival(symbols, 4, ebn0dB)
+	for first := range symbols {
+		share += enginetest.Confusion(4, ebn0dB) * enginetest.Survival(float64(first+max(symbols-first-burst, 0)), 4, ebn0dB)
+	}
+	return share
+}
+
+func BenchmarkFigureSensitivity(b *testing.B) {
 	for _, name := range []string{"read-only", "high-speed"} {
-		for _, ebn0dB := range []float64{5, 6, 7, 8, 10, 12} {
-			b.Run(fmt.Sprintf("%s/%gdB", name, ebn0dB), func(b *testing.B) {
-				kind, _ := mode2tags.ParseType(name)
-				for b.Loop() {
-					share, strangers := shareRead(b, kind, ebn0dB, 4)
-					b.ReportMetric(100*share, "%read")
-					b.ReportMetric(float64(strangers), "false-reads")
-				}
-			})
-		}
+		kind, _ := mode2tags.ParseType(name)
+		sent, _ := notifications(b, kind, strongdB, 4)
+		enginetest.Curve{
+			Name: name, EbN0dB: []float64{3, 4, 5, 6, 7, 8, 10}, Bound: bound,
+			Trial: func(ebn0dB float64) (float64, int) {
+				read, strangers := notifications(b, kind, ebn0dB, 4)
+				return read / sent, strangers
+			},
+		}.Run(b)
 	}
 }
 
@@ -62,8 +72,8 @@ func BenchmarkFigure64MixedTags(b *testing.B) {
 			s := newScene(wide, mixedTags(64, 20))
 			s.channel.Seed = seed + 1
 			f := s.start(b)
-			f.readAll(20)
-			mean, worst = mean+f.seconds()/seeds, max(worst, f.seconds())
+			f.ReadAll(20)
+			mean, worst = mean+f.Seconds()/seeds, max(worst, f.Seconds())
 		}
 		b.ReportMetric(mean, "air-s-mean")
 		b.ReportMetric(worst, "air-s-worst")
@@ -72,10 +82,10 @@ func BenchmarkFigure64MixedTags(b *testing.B) {
 
 // busy keeps a field as busy as it can be: with notifications, and with two carriers also with a write.
 func busy(f *field) {
-	if f.rate >= wide {
+	if f.Rate >= wide {
 		f.operate(writing(0, randomBytes(2048)), 1, protocols.Done)
 	}
-	f.run(0.25)
+	f.Run(0.25)
 }
 
 func busyScene(rate float64) scene {
@@ -106,13 +116,6 @@ func (r *replay) Read(buf []complex64) (hw.Block, error) {
 	return hw.Block{Start: int64(r.now - n), Len: n}, nil
 }
 
-// processorSeconds is the time that all threads have had, so that other programs count for little.
-func processorSeconds() float64 {
-	var usage syscall.Rusage
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
-}
-
 func BenchmarkFigureSpeed(b *testing.B) {
 	for _, rate := range []float64{1e6, narrow, wide, 16e6} {
 		s := busyScene(rate)
@@ -120,16 +123,11 @@ func BenchmarkFigureSpeed(b *testing.B) {
 		busy(f)
 		measure := func(name string, run func() *enginetest.Tally) {
 			b.Run(fmt.Sprintf("%s/%gMSps", name, rate/1e6), func(b *testing.B) {
-				const runs = 5
-				start := processorSeconds()
-				for b.Loop() {
-					for range runs {
-						if got := run(); len(got.Unique) != len(f.read.Unique) {
-							b.Fatalf("read %v, want %v", got.Unique, f.read.Unique)
-						}
+				enginetest.Speed(b, f.Seconds(), func() {
+					if got := run(); len(got.Unique) != len(f.Unique) {
+						b.Fatalf("read %v, want %v", got.Unique, f.Unique)
 					}
-				}
-				b.ReportMetric(float64(runs*b.N)*f.seconds()/(processorSeconds()-start), "x-real-time")
+				})
 			})
 		}
 		measure("listener", func() *enginetest.Tally { return listen(rate, f.recording, 1<<14) })
@@ -137,15 +135,14 @@ func BenchmarkFigureSpeed(b *testing.B) {
 		measure("with-simulator", func() *enginetest.Tally {
 			again := s.start(b)
 			busy(again)
-			return again.read
+			return again.Tally
 		})
 		measure("interrogator", func() *enginetest.Tally {
-			again := &field{tb: b, rate: rate, read: enginetest.NewTally(), air: air.New(&replay{Radio: f.radio, iq: f.recording}, nil)}
-			again.reader, _ = mode2.NewInterrogator(s.settings, rate, again.read.Hooks())
-			_, err := again.air.Sound()
-			again.must(err)
+			again := &field{Field: enginetest.NewField[*mode2.Interrogator](b, s.channel, f.Tags)}
+			again.Air = air.New(&replay{Radio: f.Radio, iq: f.recording}, nil)
+			again.Start(mode2.NewInterrogator(s.settings, rate, again.Hooks()))
 			busy(again)
-			return again.read
+			return again.Tally
 		})
 	}
 }
@@ -157,7 +154,7 @@ func TestInterrogatorAllocatesOnlyForReads(t *testing.T) {
 	data := randomBytes(2048)
 	done := f.operate(writing(0, data), 0.15, protocols.Partial).Done
 	if n := testing.AllocsPerRun(3, func() {
-		r, _ := f.reader.Operate(f.air, writing(done, data[done:]), f.after(0.02))
+		r, _ := f.Reader.Operate(f.Air, writing(done, data[done:]), f.After(0.02))
 		done += r.Done
 	}); n > 0 || done < 1200 {
 		t.Errorf("%g allocations in 20 ms of a write, with %d bytes done", n, done)

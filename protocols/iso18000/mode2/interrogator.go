@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Interrogator lights the field, reads notifications and talks to read/write tags. It implements
@@ -44,10 +45,7 @@ const carrierReachHz = 500e3
 // NewInterrogator returns an interrogator for a radio with the given sample rate, which is to be
 // tuned to one of the settings' Channels. Its error is a *protocols.SettingError.
 func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*Interrogator, error) {
-	if err := s.Validate(); err != nil {
-		return nil, err
-	}
-	if err := s.ValidateRate(sampleRate); err != nil {
+	if err := setting.Check(s, sampleRate); err != nil {
 		return nil, err
 	}
 	in := &Interrogator{

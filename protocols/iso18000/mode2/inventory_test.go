@@ -18,15 +18,15 @@ import (
 
 func TestReads64MixedTagsWithin20Seconds(t *testing.T) {
 	f := newScene(wide, mixedTags(64, 20)).start(t)
-	f.readAll(20)
+	f.ReadAll(20)
 	types := map[string]int{}
-	for _, r := range f.read.Reads {
+	for _, r := range f.Reads {
 		types[enginetest.Value(r.Details, "tag_type")]++
 	}
-	if len(types) != 3 || f.read.Turnarounds == 0 || f.read.Late > 0 || f.read.Slots[protocols.Collided] == 0 {
-		t.Errorf("types %v, slots %v, %d of %d answers late", types, f.read.Slots, f.read.Late, f.read.Turnarounds)
+	if len(types) != 3 || f.Turnarounds == 0 || f.Late > 0 || f.Slots[protocols.Collided] == 0 {
+		t.Errorf("types %v, slots %v, %d of %d answers late", types, f.Slots, f.Late, f.Turnarounds)
 	}
-	t.Logf("64 tags in %.1f s; %v; %v", f.seconds(), f.read.Slots, f.read.Rejects)
+	t.Logf("64 tags in %.1f s; %v; %v", f.Seconds(), f.Slots, f.Rejects)
 }
 
 func TestDetailsOfEachKindOfTag(t *testing.T) {
@@ -50,13 +50,13 @@ func TestDetailsOfEachKindOfTag(t *testing.T) {
 			g := oneTag(c.id, c.kind)
 			g.Data, g.Modulation, g.ClockError = data, c.modulation, &clockError
 			f := newScene(narrow, g).start(t)
-			f.run(0.2)
-			if len(f.read.Reads) < 4 || f.read.Strangers(f.tags.IDs()) > 0 || len(f.read.Rejects) > 0 ||
-				f.read.Slots[protocols.Single] != len(f.read.Reads) || f.read.Slots[protocols.Empty] == 0 {
-				t.Fatalf("%08X: read %v, rejected %v, slots %v", c.id, f.read.Unique, f.read.Rejects, f.read.Slots)
+			f.Run(0.2)
+			if len(f.Reads) < 4 || f.Strangers(f.Tags.IDs()) > 0 || len(f.Rejects) > 0 ||
+				f.Slots[protocols.Single] != len(f.Reads) || f.Slots[protocols.Empty] == 0 {
+				t.Fatalf("%08X: read %v, rejected %v, slots %v", c.id, f.Unique, f.Rejects, f.Slots)
 			}
 			for name, want := range c.want {
-				if got := enginetest.Value(f.read.Reads[0].Details, name); got != want {
+				if got := enginetest.Value(f.Reads[0].Details, name); got != want {
 					t.Errorf("%08X: %s is %q, want %q", c.id, name, got, want)
 				}
 			}
@@ -84,11 +84,11 @@ func TestSignalIsMeasured(t *testing.T) {
 		s, tag := newScene(rate, g), &spy{}
 		s.between = func(p sim.Population) sim.Population { tag.Population = p; return tag }
 		f := s.start(t)
-		f.run(0.1)
+		f.Run(0.1)
 		var snr, rssi float64
 		var turn complex128
-		for _, r := range f.read.Reads {
-			n := float64(len(f.read.Reads))
+		for _, r := range f.Reads {
+			n := float64(len(f.Reads))
 			snr, rssi, turn = snr+r.SNRdB/n, rssi+r.RSSIdBFS/n, turn+cmplx.Rect(1/n, r.PhaseRad)
 		}
 		wantRSSI := 20 - 50 + 10*math.Log10(76.8e3/rate)
@@ -130,7 +130,7 @@ func TestNotificationsAreReadOnAnyRadio(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(narrow, mode2tags.Group{Count: 3, EbN0dB: 18, Repeat: 70 * time.Millisecond})
 			change(&s.channel)
-			s.start(t).readAll(1)
+			s.start(t).ReadAll(1)
 		})
 	}
 }
@@ -139,10 +139,10 @@ func TestSlowLoopFallsBackToNotifications(t *testing.T) {
 	s := newScene(wide, oneTag(0x12345678, mode2tags.ReadWrite))
 	s.channel.Latency, s.listen = mode2.MaxLoopDelay+time.Millisecond, true
 	f := s.start(t)
-	f.readAll(0.2)
+	f.ReadAll(0.2)
 	f.stop()
 	var problem *protocols.SettingError
-	_, err := f.reader.Operate(f.air, protocols.Operation{Action: protocols.ReadMemory, ID: "12345678", Count: 1}, f.after(1))
+	_, err := f.Reader.Operate(f.Air, protocols.Operation{Action: protocols.ReadMemory, ID: "12345678", Count: 1}, f.After(1))
 	if !errors.As(err, &problem) || len(f.frames("SID-CH")) > 0 {
 		t.Errorf("got %v and %d SID-CH, want a setting error and none", err, len(f.frames("SID-CH")))
 	}
@@ -152,10 +152,10 @@ func TestBlackListCancelsTheNotification(t *testing.T) {
 	s := newScene(wide, oneTag(0xABCDEF10, mode2tags.ReadWrite))
 	s.settings.BlackList, s.listen = []string{"abcdef10"}, true
 	f := s.start(t)
-	f.run(0.1)
+	f.Run(0.1)
 	f.stop()
-	if len(f.read.Reads) > 0 || f.read.Rejects["black_listed"] == 0 || len(f.frames("SID-CH", "Wait", "EOC")) > 0 {
-		t.Errorf("read %v, rejected %v, sent %v", f.read.Unique, f.read.Rejects, f.frames("SID-CH", "Wait", "EOC"))
+	if len(f.Reads) > 0 || f.Rejects["black_listed"] == 0 || len(f.frames("SID-CH", "Wait", "EOC")) > 0 {
+		t.Errorf("read %v, rejected %v, sent %v", f.Unique, f.Rejects, f.frames("SID-CH", "Wait", "EOC"))
 	}
 }
 
@@ -164,11 +164,11 @@ func TestEachTagGetsASubframeOfItsOwn(t *testing.T) {
 		s := newScene(wide, mode2tags.Group{Count: 5, Type: mode2tags.ReadWrite, EbN0dB: 25, Repeat: 150 * time.Millisecond})
 		s.settings.Subframes, s.settings.InterrogatorID, s.listen = subframes, 0x333, true
 		f := s.start(t)
-		f.run(0.25 + float64(subframes)*subframeSeconds)
+		f.Run(0.25 + float64(subframes)*subframeSeconds)
 		f.stop()
 		waiting, ended, most := map[string]float64{}, 0, 0
 		for _, frame := range f.frames("Wait", "EOC") {
-			tag, at := enginetest.Value(frame.Fields, "tag_id_prefix"), frame.Start/f.rate/subframeSeconds
+			tag, at := enginetest.Value(frame.Fields, "tag_id_prefix"), frame.Start/f.Rate/subframeSeconds
 			if math.Abs(math.Remainder(at-2.0/14, 1)) > 1e-3 || enginetest.Value(frame.Fields, "subframes") != strconv.Itoa(subframes) {
 				t.Fatalf("%d subframes: a command at subframe %.4f says %v", subframes, at, frame.Fields)
 			}
@@ -198,9 +198,9 @@ func TestTagsComeAndGo(t *testing.T) {
 	g := oneTag(0x12345678, mode2tags.ReadOnly)
 	g.Arrive, g.Leave = 100*time.Millisecond, 200*time.Millisecond
 	f := newScene(narrow, g).start(t)
-	f.run(0.3)
-	if n := len(f.read.Reads); n < 2 || f.read.Reads[0].Time < 0.1*narrow || f.read.Reads[n-1].Time > 0.2*narrow {
-		t.Errorf("read %v", f.read.Reads)
+	f.Run(0.3)
+	if n := len(f.Reads); n < 2 || f.Reads[0].Time < 0.1*narrow || f.Reads[n-1].Time > 0.2*narrow {
+		t.Errorf("read %v", f.Reads)
 	}
 }
 
@@ -211,23 +211,23 @@ func TestNoTagMissesTwoRounds(t *testing.T) {
 	s.settings.RepeatTime = 100 * time.Millisecond
 	f := s.start(t)
 	lastRound, seen := map[string]int{}, 0
-	for f.read.Rounds < 8 && f.seconds() < 60 {
-		f.run(0.2)
-		f.must(f.reader.PowerDown(f.air))
-		_, err := f.air.Receive(f.after(0.02), f.after(0.02)+1)
-		f.must(err)
-		for _, r := range f.read.Reads[seen:] {
-			lastRound[r.ID] = f.read.Rounds
+	for f.Rounds < 8 && f.Seconds() < 60 {
+		f.Run(0.2)
+		f.Must(f.Reader.PowerDown(f.Air))
+		_, err := f.Air.Receive(f.After(0.02), f.After(0.02)+1)
+		f.Must(err)
+		for _, r := range f.Reads[seen:] {
+			lastRound[r.ID] = f.Rounds
 		}
-		seen = len(f.read.Reads)
+		seen = len(f.Reads)
 		for id, round := range lastRound {
-			if f.read.Rounds-round > 2 {
-				t.Fatalf("%s was last read in round %d, and this is %d", id, round, f.read.Rounds)
+			if f.Rounds-round > 2 {
+				t.Fatalf("%s was last read in round %d, and this is %d", id, round, f.Rounds)
 			}
 		}
 	}
-	if f.read.Rounds < 8 || f.read.Strangers(f.tags.IDs()) > 0 {
-		t.Errorf("%d rounds in %.1f s, %d false reads", f.read.Rounds, f.seconds(), f.read.Strangers(f.tags.IDs()))
+	if f.Rounds < 8 || f.Strangers(f.Tags.IDs()) > 0 {
+		t.Errorf("%d rounds in %.1f s, %d false reads", f.Rounds, f.Seconds(), f.Strangers(f.Tags.IDs()))
 	}
 }
 
@@ -236,15 +236,15 @@ func TestCarrierEndsWithinOverrun(t *testing.T) {
 	s.channel.Latency, s.record = 2*time.Millisecond, true
 	f := s.start(t)
 	for i := range 8 {
-		until := f.after(0.0071*float64(i)) + 1
-		f.must(f.reader.Run(f.air, until))
-		if !f.air.Aligned() {
+		until := f.After(0.0071*float64(i)) + 1
+		f.Must(f.Reader.Run(f.Air, until))
+		if !f.Air.Aligned() {
 			t.Fatal("the air has lost the loop delay")
 		}
-		f.must(f.reader.PowerDown(f.air))
-		limit := until + f.reader.Overrun() + int64(0.002*wide)
-		_, err := f.air.Receive(limit, limit+1000)
-		f.must(err)
+		f.Must(f.Reader.PowerDown(f.Air))
+		limit := until + f.Reader.Overrun() + int64(0.002*wide)
+		_, err := f.Air.Receive(limit, limit+1000)
+		f.Must(err)
 		if i := slices.IndexFunc(f.recording[limit:], func(v complex64) bool { return cmplx.Abs(complex128(v)) > 0.03 }); i >= 0 {
 			t.Fatalf("the carrier is on %d samples after the limit", i)
 		}

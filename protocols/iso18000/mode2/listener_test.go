@@ -47,7 +47,7 @@ func conversation(tb testing.TB, rate float64) *field {
 	s.settings.Subframes, s.record, s.channel.LeakageDBFS = 1, true, -10
 	f := s.start(tb)
 	f.operate(writing(5, written), 0.1, protocols.Done)
-	f.runUntil(0.1, f.allRead)
+	f.RunUntil(0.1, f.AllRead)
 	f.stop()
 	return f
 }
@@ -57,8 +57,8 @@ func TestListenerGivesEveryFrame(t *testing.T) {
 		f := conversation(t, rate)
 		heard := listen(rate, f.recording, 4096)
 		want := strings.Fields("S-CH MID-CH SID-CH Write W-CH W-CH CW-CH Short_Read R-CH R-CH EOC S-CH MID-CH MID-CH MIN-CH MIN-CH")
-		if got := frameNames(heard); len(got) < len(want) || !slices.Equal(got[:len(want)], want) || !slices.Equal(heard.IDs(), f.read.IDs()) {
-			t.Fatalf("at %g: heard %v and %v, want %v and %v", rate, got, heard.IDs(), want, f.read.IDs())
+		if got := frameNames(heard); len(got) < len(want) || !slices.Equal(got[:len(want)], want) || !slices.Equal(heard.IDs(), f.IDs()) {
+			t.Fatalf("at %g: heard %v and %v, want %v and %v", rate, got, heard.IDs(), want, f.IDs())
 		}
 		for _, c := range []struct {
 			frame       int
@@ -79,7 +79,7 @@ func TestListenerGivesEveryFrame(t *testing.T) {
 				t.Errorf("at %g: %s comes %.3f slots after %s, want %d", rate, to.Name, slots, from.Name, c[2])
 			}
 		}
-		if d := heard.Reads[0].Time - f.read.Reads[0].Time; d < -2 || d > 2 {
+		if d := heard.Reads[0].Time - f.Reads[0].Time; d < -2 || d > 2 {
 			t.Errorf("at %g: the listener times the read %d samples later", rate, d)
 		}
 	}
@@ -102,16 +102,16 @@ func TestListenerCopesWithTheReceiver(t *testing.T) {
 	s := newScene(narrow, mode2tags.Group{Count: 3, EbN0dB: 22, Repeat: 60 * time.Millisecond})
 	s.record = true
 	single := s.start(t)
-	single.run(0.3)
+	single.Run(0.3)
 	single.stop()
 	for _, f := range []*field{single, conversation(t, wide)} {
-		want := listen(f.rate, f.recording, 4096)
-		if !slices.Equal(want.IDs(), f.read.IDs()) {
-			t.Fatalf("at %g: the listener read %v, and the interrogator %v", f.rate, want.IDs(), f.read.IDs())
+		want := listen(f.Rate, f.recording, 4096)
+		if !slices.Equal(want.IDs(), f.IDs()) {
+			t.Fatalf("at %g: the listener read %v, and the interrogator %v", f.Rate, want.IDs(), f.IDs())
 		}
 		for _, block := range []int{1, 999, len(f.recording)} {
-			if got := listen(f.rate, f.recording, block); !reflect.DeepEqual(got, want) {
-				t.Errorf("at %g: blocks of %d give another result", f.rate, block)
+			if got := listen(f.Rate, f.recording, block); !reflect.DeepEqual(got, want) {
+				t.Errorf("at %g: blocks of %d give another result", f.Rate, block)
 			}
 		}
 		var peak float32
@@ -134,8 +134,8 @@ func TestListenerCopesWithTheReceiver(t *testing.T) {
 			"a NaN at first": func(iq []complex64, _ float64) { iq[5000] = complex(float32(math.NaN()), float32(math.Inf(1))) },
 		} {
 			iq := slices.Clone(f.recording)
-			change(iq, f.rate)
-			got := listen(f.rate, iq, 4096)
+			change(iq, f.Rate)
+			got := listen(f.Rate, iq, 4096)
 			forward := func(t *enginetest.Tally) int {
 				return len(slices.DeleteFunc(slices.Clone(t.Frames), func(f protocols.Frame) bool { return f.Direction != protocols.FromReader }))
 			}
@@ -143,8 +143,8 @@ func TestListenerCopesWithTheReceiver(t *testing.T) {
 			if name == "clipped" { // what a tag adds along a clipped axis is gone
 				least /= 2
 			}
-			if got.Strangers(f.tags.IDs()) > 0 || len(got.Reads) < least || forward(got) != forward(want) {
-				t.Errorf("at %g, %s: read %v, want %v; frames %v", f.rate, name, got.Unique, want.Unique, frameNames(got))
+			if got.Strangers(f.Tags.IDs()) > 0 || len(got.Reads) < least || forward(got) != forward(want) {
+				t.Errorf("at %g, %s: read %v, want %v; frames %v", f.Rate, name, got.Unique, want.Unique, frameNames(got))
 			}
 		}
 	}
@@ -163,7 +163,7 @@ func TestListenerTakesAnyPartOfARecording(t *testing.T) {
 		}
 		l.Flush()
 		for _, r := range heard.Reads {
-			if !slices.ContainsFunc(f.read.Reads, func(w protocols.Read) bool { return w.ID == r.ID && max(w.Time-r.Time, r.Time-w.Time) < 5 }) {
+			if !slices.ContainsFunc(f.Reads, func(w protocols.Read) bool { return w.ID == r.ID && max(w.Time-r.Time, r.Time-w.Time) < 5 }) {
 				t.Errorf("read %s at %d", r.ID, r.Time)
 			}
 		}
@@ -183,12 +183,12 @@ func TestNoFalseReadsInCollisions(t *testing.T) {
 		mode2tags.Group{Count: 5, EbN0dB: 27, Repeat: repeat})
 	s.listen = true
 	f := s.start(t)
-	f.run(8)
+	f.Run(8)
 	f.stop()
-	for _, got := range []*enginetest.Tally{f.read, f.heard} {
-		if got.Strangers(f.tags.IDs()) > 0 || len(got.Reads) < 100 || got.Rejects[protocols.BadCRC] < 10 ||
+	for _, got := range []*enginetest.Tally{f.Tally, f.heard} {
+		if got.Strangers(f.Tags.IDs()) > 0 || len(got.Reads) < 100 || got.Rejects[protocols.BadCRC] < 10 ||
 			got.Slots[protocols.Collided] < got.Rejects[protocols.BadCRC] || got.Rounds == 0 {
-			t.Errorf("%d false reads of %d; rejected %v; slots %v; %d rounds", got.Strangers(f.tags.IDs()), len(got.Reads), got.Rejects, got.Slots, got.Rounds)
+			t.Errorf("%d false reads of %d; rejected %v; slots %v; %d rounds", got.Strangers(f.Tags.IDs()), len(got.Reads), got.Rejects, got.Slots, got.Rounds)
 		}
 	}
 }

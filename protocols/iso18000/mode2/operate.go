@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // InitMemory is the action that fills all of a tag's memory with the one byte in Data, by the Init
@@ -27,26 +28,26 @@ func (in *Interrogator) Check(op protocols.Operation) error {
 	}
 	switch {
 	case op.Action != protocols.ReadMemory && op.Action != protocols.WriteMemory && op.Action != InitMemory:
-		return settingError("action", "mode 2 has read, write and init, got %q", op.Action)
+		return setting.Errorf("action", "mode 2 has read, write and init, got %q", op.Action)
 	case !in.twoCarriers:
-		return settingError("action", "a tag's memory needs two carriers, and so a sample_rate of at least %ge6", TwoCarrierSampleRate/1e6)
+		return setting.Errorf("action", "a tag's memory needs two carriers, and so a sample_rate of at least %ge6", TwoCarrierSampleRate/1e6)
 	case !in.communicates():
-		return settingError("action", "a tag's memory needs a loop delay of at most %v, and this radio's is %v",
+		return setting.Errorf("action", "a tag's memory needs a loop delay of at most %v, and this radio's is %v",
 			MaxLoopDelay, time.Duration(in.ticks(in.delay)/tickRate*1e9).Round(10*time.Microsecond))
 	case in.blackList[id]:
-		return settingError("id", "%v is on the black_list", id)
+		return setting.Errorf("id", "%v is on the black_list", id)
 	case op.Bank != "":
-		return settingError("bank", "mode 2 tags have no banks, got %q", op.Bank)
+		return setting.Errorf("bank", "mode 2 tags have no banks, got %q", op.Bank)
 	case len(op.Password) > 0:
-		return settingError("password", "mode 2 tags have none")
+		return setting.Errorf("password", "mode 2 tags have none")
 	case op.Action == InitMemory && size != 1:
-		return settingError("data", "init takes the one byte to fill the memory with, got %d", size)
+		return setting.Errorf("data", "init takes the one byte to fill the memory with, got %d", size)
 	case op.Action == InitMemory && op.Offset != 0:
-		return settingError("offset", "init fills all of the memory, so it must be 0, got %d", op.Offset)
+		return setting.Errorf("offset", "init fills all of the memory, so it must be 0, got %d", op.Offset)
 	case op.Offset < 0 || op.Offset >= id.memoryBytes():
-		return settingError("offset", "must be from 0 to %d for this tag, got %d", id.memoryBytes()-1, op.Offset)
+		return setting.Errorf("offset", "must be from 0 to %d for this tag, got %d", id.memoryBytes()-1, op.Offset)
 	case size < 1 || size > id.memoryBytes()-op.Offset:
-		return settingError(key, "must be from 1 to %d bytes at this offset, got %d", id.memoryBytes()-op.Offset, size)
+		return setting.Errorf(key, "must be from 1 to %d bytes at this offset, got %d", id.memoryBytes()-op.Offset, size)
 	}
 	return nil
 }

@@ -51,8 +51,8 @@ func TestWriteTakesASubframeFor144BytesAndReadFor108(t *testing.T) {
 		f.operate(writing(0, data), 1, protocols.Done)
 		f.stop()
 		writes, reads := f.frames("Write"), f.frames("Long_Read", "Short_Read")
-		if len(writes) != 15 || len(reads) != 19 || !bytes.Equal(f.tags.Memory(0), data) {
-			t.Fatalf("delay %v: %d subframes to write and %d to read back, want 15 and 19; rejected %v", c.latency, len(writes), len(reads), f.read.Rejects)
+		if len(writes) != 15 || len(reads) != 19 || !bytes.Equal(f.Tags.Memory(0), data) {
+			t.Fatalf("delay %v: %d subframes to write and %d to read back, want 15 and 19; rejected %v", c.latency, len(writes), len(reads), f.Rejects)
 		}
 		// Only the last read has to wait for the confirmation of the last write.
 		if span := math.Round((reads[18].Start-writes[0].Start)/wide/subframeSeconds) + 1; span > 34+math.Ceil(c.latency.Seconds()/subframeSeconds) {
@@ -104,7 +104,7 @@ func Test2kBSurviveBurstErrors(t *testing.T) {
 	}
 	f := s.start(t)
 	f.operate(writing(0, data), 3, protocols.Done)
-	if !bytes.Equal(f.tags.Memory(0), data) {
+	if !bytes.Equal(f.Tags.Memory(0), data) {
 		t.Error("the tag holds other data")
 	}
 	if got := f.operate(reading(0, 2048), 3, protocols.Done); !bytes.Equal(got.Data, data) || got.Done != 2048 {
@@ -121,7 +121,7 @@ func Test2kBSurviveBurstErrors(t *testing.T) {
 	if mended == 0 || writes <= 15 || reads <= 2*19 {
 		t.Errorf("the bursts did not call for both correction and ARQ")
 	}
-	t.Logf("%d writes, %d reads, %d slots corrected, %.2f s", writes, reads, mended, f.seconds())
+	t.Logf("%d writes, %d reads, %d slots corrected, %.2f s", writes, reads, mended, f.Seconds())
 }
 
 func TestSmallOperationsTouchNothingElse(t *testing.T) {
@@ -136,11 +136,11 @@ func TestSmallOperationsTouchNothingElse(t *testing.T) {
 		f.operate(writing(offset, data), 0.3, protocols.Done)
 		copy(want[offset:], data)
 	}
-	if got := f.operate(reading(3, 84), 0.3, protocols.Done); !bytes.Equal(got.Data, want[3:87]) || !bytes.Equal(f.tags.Memory(0), want) {
+	if got := f.operate(reading(3, 84), 0.3, protocols.Done); !bytes.Equal(got.Data, want[3:87]) || !bytes.Equal(f.Tags.Memory(0), want) {
 		t.Errorf("read %X, or the tag holds other data", got.Data)
 	}
-	if n := f.read.Rejects[protocols.BadCRC] + f.read.Rejects[protocols.NoReply]; n > 0 {
-		t.Errorf("rejected %v", f.read.Rejects)
+	if n := f.Rejects[protocols.BadCRC] + f.Rejects[protocols.NoReply]; n > 0 {
+		t.Errorf("rejected %v", f.Rejects)
 	}
 }
 
@@ -153,7 +153,7 @@ func TestShortReadEndsInSlot12IfTheLoopAllows(t *testing.T) {
 		s.channel.Latency, s.groups[0].Repeat = latency, 60*time.Millisecond
 		f := s.start(t)
 		f.operate(reading(0, 84), 0.3, protocols.Done)
-		f.run(3 * subframeSeconds)
+		f.Run(3 * subframeSeconds)
 		f.stop()
 		var names []string
 		commands := f.frames("Short_Read", "Wait", "EOC")
@@ -173,9 +173,9 @@ func TestInitFillsTheMemory(t *testing.T) {
 	f := memoryScene().start(t)
 	f.operate(protocols.Operation{Action: mode2.InitMemory, ID: theTagText, Data: []byte{0x5A}}, 1, protocols.Done)
 	f.stop()
-	if !bytes.Equal(f.tags.Memory(0), bytes.Repeat([]byte{0x5A}, 2048)) || len(f.frames("Init")) != 1 ||
+	if !bytes.Equal(f.Tags.Memory(0), bytes.Repeat([]byte{0x5A}, 2048)) || len(f.frames("Init")) != 1 ||
 		len(f.frames("Write")) > 0 || len(f.frames("Wait")) < 3 || len(f.frames("TS2-CH")) == 0 {
-		t.Errorf("%d Init, %d Wait, %d Write; the memory begins %X", len(f.frames("Init")), len(f.frames("Wait")), len(f.frames("Write")), f.tags.Memory(0)[:4])
+		t.Errorf("%d Init, %d Wait, %d Write; the memory begins %X", len(f.frames("Init")), len(f.frames("Wait")), len(f.frames("Write")), f.Tags.Memory(0)[:4])
 	}
 }
 
@@ -185,8 +185,8 @@ func TestOperationsCarryOnAcrossHops(t *testing.T) {
 	f := memoryScene().start(t)
 	finish := func(op protocols.Operation) (got []byte) {
 		for turn := 0; ; turn++ {
-			r, err := f.reader.Operate(f.air, op, f.after(0.02))
-			f.must(err)
+			r, err := f.Reader.Operate(f.Air, op, f.After(0.02))
+			f.Must(err)
 			if got = append(got, r.Data...); r.Status == protocols.Done {
 				return got
 			} else if turn == 40 || r.Status == protocols.Refused {
@@ -195,13 +195,13 @@ func TestOperationsCarryOnAcrossHops(t *testing.T) {
 			if op.Offset, op.Count = op.Offset+r.Done, op.Count-r.Done; op.Data != nil {
 				op.Data = op.Data[r.Done:]
 			}
-			if f.run(0.005); turn%2 == 1 {
-				f.must(f.reader.PowerDown(f.air))
+			if f.Run(0.005); turn%2 == 1 {
+				f.Must(f.Reader.PowerDown(f.Air))
 			}
 		}
 	}
 	finish(writing(100, data))
-	if got := finish(reading(100, 700)); !bytes.Equal(got, data) || !bytes.Equal(f.tags.Memory(0)[100:800], data) {
+	if got := finish(reading(100, 700)); !bytes.Equal(got, data) || !bytes.Equal(f.Tags.Memory(0)[100:800], data) {
 		t.Errorf("read %d bytes of other data", len(got))
 	}
 }
@@ -214,18 +214,18 @@ func TestWriteAmongOtherTagsReachesOnlyItsOwn(t *testing.T) {
 	}
 	s.settings.Subframes, s.listen = 2, true
 	f := s.start(t)
-	f.run(0.2)
-	data, before := randomBytes(600), len(f.read.Reads)
+	f.Run(0.2)
+	data, before := randomBytes(600), len(f.Reads)
 	f.operate(writing(0, data), 5, protocols.Done)
 	f.stop()
-	if zeros := make([]byte, 2048); !bytes.Equal(f.tags.Memory(0)[:600], data) || !bytes.Equal(f.tags.Memory(1), zeros) || !bytes.Equal(f.tags.Memory(2), zeros) {
+	if zeros := make([]byte, 2048); !bytes.Equal(f.Tags.Memory(0)[:600], data) || !bytes.Equal(f.Tags.Memory(1), zeros) || !bytes.Equal(f.Tags.Memory(2), zeros) {
 		t.Error("the wrong memory was written")
 	}
 	// Table 84: notifications interrupt communication, so they are read, and frames go unused.
 	commands := f.frames("Write", "Long_Read", "Short_Read")
 	frames := (commands[len(commands)-1].Start-commands[0].Start)/wide/(2*subframeSeconds) + 1
-	if len(f.read.Reads) < before+3 || frames < float64(len(commands))+0.5 {
-		t.Errorf("%d reads meanwhile; %d commands in %.0f frames", len(f.read.Reads)-before, len(commands), frames)
+	if len(f.Reads) < before+3 || frames < float64(len(commands))+0.5 {
+		t.Errorf("%d reads meanwhile; %d commands in %.0f frames", len(f.Reads)-before, len(commands), frames)
 	}
 }
 
@@ -245,7 +245,7 @@ func TestOperationsThatFail(t *testing.T) {
 	f = s.start(t)
 	data := randomBytes(2048)
 	r := f.operate(writing(0, data), 0.3, protocols.Partial)
-	if r.Done == 0 || r.Done == 2048 || !bytes.Equal(f.tags.Memory(0)[:r.Done], data[:r.Done]) {
+	if r.Done == 0 || r.Done == 2048 || !bytes.Equal(f.Tags.Memory(0)[:r.Done], data[:r.Done]) {
 		t.Errorf("%d bytes are said to be done", r.Done)
 	}
 	f.operate(writing(r.Done, data[r.Done:]), 0.02, protocols.Unknown)

@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Name is what events, metrics and the configuration call this protocol.
@@ -54,15 +54,15 @@ func (s Settings) Validate() error {
 	const leastRepeat, leastCheck = 10 * time.Millisecond, 50 * time.Millisecond
 	switch {
 	case s.Carriers < 0 || s.Carriers > 2:
-		return settingError("carriers", "must be 1 or 2, or unset to follow the sample rate, got %d", s.Carriers)
+		return setting.Errorf("carriers", "must be 1 or 2, or unset to follow the sample rate, got %d", s.Carriers)
 	case s.Subframes < 1 || s.Subframes > maxSubframes:
-		return settingError("subframes", "must be from 1 to %d, got %d", maxSubframes, s.Subframes)
+		return setting.Errorf("subframes", "must be from 1 to %d, got %d", maxSubframes, s.Subframes)
 	case s.InterrogatorID < 0 || s.InterrogatorID >= 1<<interrogatorIDBits:
-		return settingError("interrogator_id", "must be from 0 to %d, got %d", 1<<interrogatorIDBits-1, s.InterrogatorID)
+		return setting.Errorf("interrogator_id", "must be from 0 to %d, got %d", 1<<interrogatorIDBits-1, s.InterrogatorID)
 	case s.RepeatTime < leastRepeat:
-		return settingError("repeat_time", "must be at least %v, got %v", leastRepeat, s.RepeatTime)
+		return setting.Errorf("repeat_time", "must be at least %v, got %v", leastRepeat, s.RepeatTime)
 	case s.SpectrumCheck != 0 && s.SpectrumCheck < leastCheck:
-		return settingError("spectrum_check", "must be at least %v, or 0s for none, got %v", leastCheck, s.SpectrumCheck)
+		return setting.Errorf("spectrum_check", "must be at least %v, or 0s for none, got %v", leastCheck, s.SpectrumCheck)
 	}
 	for i, id := range s.BlackList {
 		if _, err := parseID(fmt.Sprintf("black_list[%d]", i), id); err != nil {
@@ -94,11 +94,11 @@ func (s Settings) ValidateRate(sampleRate float64) error {
 	case sampleRate >= s.MinSampleRate() && sampleRate <= maxSampleRate:
 		return nil
 	case sampleRate > maxSampleRate:
-		return settingError("carriers", "need a sample_rate of at most %ge6, got %ge6", maxSampleRate/1e6, sampleRate/1e6)
+		return setting.Errorf("carriers", "need a sample_rate of at most %ge6, got %ge6", maxSampleRate/1e6, sampleRate/1e6)
 	case s.Carriers == 2:
-		return settingError("carriers", "2 need a sample_rate of at least %ge6, got %ge6", TwoCarrierSampleRate/1e6, sampleRate/1e6)
+		return setting.Errorf("carriers", "2 need a sample_rate of at least %ge6, got %ge6", TwoCarrierSampleRate/1e6, sampleRate/1e6)
 	}
-	return settingError("carriers", "even 1 needs a sample_rate of at least %ge6, got %ge6", oneCarrierSampleRate/1e6, sampleRate/1e6)
+	return setting.Errorf("carriers", "even 1 needs a sample_rate of at least %ge6, got %ge6", oneCarrierSampleRate/1e6, sampleRate/1e6)
 }
 
 // TwoCarriers tells whether the communication carrier is sent as well as the reference carrier.
@@ -125,7 +125,7 @@ func (s Settings) Channels(sampleRate, lowHz, highHz float64) ([]float64, error)
 	if list := centres(lowHz, highHz, spacing); len(list) > 0 {
 		return list, nil
 	}
-	return nil, settingError("carriers", "%g to %g MHz holds no channel of mode 2%s", lowHz/1e6, highHz/1e6, advice)
+	return nil, setting.Errorf("carriers", "%g to %g MHz holds no channel of mode 2%s", lowHz/1e6, highHz/1e6, advice)
 }
 
 // centres lists the midpoints of two carriers that are so many channels apart.
@@ -142,11 +142,7 @@ func centres(lowHz, highHz float64, spacing int) (list []float64) {
 func parseID(key, text string) (tagID, error) {
 	id, err := strconv.ParseUint(text, 16, 32)
 	if err != nil || len(text) != 8 {
-		return 0, settingError(key, "a TagID is 8 hexadecimal digits, got %q", text)
+		return 0, setting.Errorf(key, "a TagID is 8 hexadecimal digits, got %q", text)
 	}
 	return tagID(id), nil
-}
-
-func settingError(key, format string, values ...any) error {
-	return &protocols.SettingError{Key: key, Reason: fmt.Sprintf(format, values...)}
 }

@@ -25,12 +25,12 @@ func TestSurveyFindsTheChannelsThatAreTaken(t *testing.T) {
 		s.others = []sim.Population{mode2tags.NewInterferer(s.channel, takenHz, -40)}
 		f := s.start(t)
 		channels, err := s.settings.Channels(c.rate, 2436e6, 2463e6)
-		f.must(err)
+		f.Must(err)
 		taken := 0
 		for _, hz := range channels {
-			f.must(f.radio.Tune(hz))
-			got, err := f.reader.Survey(f.air)
-			f.must(err)
+			f.Must(f.Radio.Tune(hz))
+			got, err := f.Reader.Survey(f.Air)
+			f.Must(err)
 			nearest := math.Inf(1)
 			for _, offset := range c.carriers {
 				nearest = min(nearest, math.Abs(hz+offset-takenHz))
@@ -53,15 +53,15 @@ func TestSpectrumCheckAsksToLeave(t *testing.T) {
 	s.channel.Latency, s.settings.SpectrumCheck = 20*time.Millisecond, 100*time.Millisecond
 	s.others = []sim.Population{mode2tags.NewInterferer(s.channel, 2460e6, -30)}
 	f := s.start(t)
-	if f.runUntil(0.5, f.reader.Crowded); f.reader.Crowded() {
+	if f.RunUntil(0.5, f.Reader.Crowded); f.Reader.Crowded() {
 		t.Fatal("a clear channel is crowded")
 	}
-	f.must(f.reader.PowerDown(f.air))
-	f.must(f.radio.Tune(2460e6))
-	if f.runUntil(0.3, f.reader.Crowded); !f.reader.Crowded() {
+	f.Must(f.Reader.PowerDown(f.Air))
+	f.Must(f.Radio.Tune(2460e6))
+	if f.RunUntil(0.3, f.Reader.Crowded); !f.Reader.Crowded() {
 		t.Fatal("the interferer was not noticed")
 	}
-	if f.must(f.reader.PowerDown(f.air)); f.reader.Crowded() {
+	if f.Must(f.Reader.PowerDown(f.Air)); f.Reader.Crowded() {
 		t.Error("the request outlasts the channel")
 	}
 }

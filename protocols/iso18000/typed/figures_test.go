@@ -3,7 +3,6 @@ package typed_test
 import (
 	"fmt"
 	"math"
-	"syscall"
 	"testing"
 	"time"
 
@@ -12,15 +11,6 @@ import (
 	"github.com/rfidd/rfidd/protocols"
 	"github.com/rfidd/rfidd/protocols/iso18000/typed"
 )
-
-// processorSeconds is the time that all cores have spent on this process, whatever else is running.
-func processorSeconds(b *testing.B) float64 {
-	var usage syscall.Rusage
-	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
-		b.Fatal(err)
-	}
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
-}
 
 // BenchmarkFigureSpeed times the receiver alone. With 100 tags the air is hardly ever free.
 func BenchmarkFigureSpeed(b *testing.B) {
@@ -35,13 +25,9 @@ func BenchmarkFigureSpeed(b *testing.B) {
 			if c.tags > 0 {
 				groups = crowd(c.tags, 22, typedtags.AnyEncoding, 0)
 			}
-			iq := newField(b, config, groups).record(200 * time.Millisecond)
+			iq := newField(b, config, groups).Record(0.2)
 			l := typed.NewListener(c.rate, protocols.Hooks{})
-			began := processorSeconds(b)
-			for b.Loop() {
-				enginetest.Feed(l, iq, 8192)
-			}
-			b.ReportMetric(float64(b.N*len(iq))/c.rate/(processorSeconds(b)-began), "x-realtime")
+			enginetest.Speed(b, float64(len(iq))/c.rate, func() { enginetest.Feed(l, iq, 8192) })
 		})
 	}
 }
@@ -50,9 +36,7 @@ func BenchmarkFigureSpeed(b *testing.B) {
 func shareRead(c coding, rate, ebn0dB float64, messages int) (share float64, strangers int) {
 	s := newScene(rate)
 	ids := s.crowdless(c, messages, func() voice { return s.anyVoice(ebn0dB) })
-	got := s.listen()
-	strangers = got.Strangers(ids)
-	return float64(len(got.Reads)-strangers) / float64(messages), strangers
+	return s.listen().Share(ids)
 }
 
 // bound is the share of pages that an ideal receiver reads, which is told their timing and phase.
@@ -60,19 +44,16 @@ func shareRead(c coding, rate, ebn0dB float64, messages int) (share float64, str
 // Miller, and so has the probability Q(√(Eb/N0)). In Miller only half the bits can turn so cheaply.
 func bound(c coding, ebn0dB float64) float64 {
 	exposed := map[coding]float64{ppe: 64, miller: 32}[c]
-	return math.Pow(1-math.Erfc(math.Sqrt(math.Pow(10, ebn0dB/10)/2))/2, exposed)
+	return enginetest.Survival(exposed, 2, ebn0dB)
 }
 
 func BenchmarkFigureSensitivity(b *testing.B) {
 	for _, c := range []coding{ppe, miller} {
-		for _, ebn0dB := range []float64{8, 9, 10, 11, 12, 13, 14, 18, 22} {
-			b.Run(fmt.Sprintf("%s/ebn0=%gdB", c, ebn0dB), func(b *testing.B) {
-				share, strangers := shareRead(c, rate, ebn0dB, 2000)
-				b.ReportMetric(100*share, "%read")
-				b.ReportMetric(100*bound(c, ebn0dB), "%ideal")
-				b.ReportMetric(float64(strangers), "false-reads")
-			})
-		}
+		enginetest.Curve{
+			Name: string(c), EbN0dB: []float64{7, 8, 9, 10, 11, 12, 14, 18, 22},
+			Trial: func(ebn0dB float64) (float64, int) { return shareRead(c, rate, ebn0dB, 2000) },
+			Bound: func(ebn0dB float64) float64 { return bound(c, ebn0dB) },
+		}.Run(b)
 	}
 }
 
@@ -98,12 +79,12 @@ func BenchmarkFigureAloha(b *testing.B) {
 		}{{10, 30 * time.Millisecond}, {25, 30 * time.Millisecond}, {100, 30 * time.Millisecond}, {500, 600 * time.Millisecond}} {
 			b.Run(fmt.Sprintf("%s/tags=%d/holdoff=%v", e.coding, c.tags, c.holdOff), func(b *testing.B) {
 				f := newField(b, channel(rate), crowd(c.tags, 22, e.encoding, c.holdOff))
-				f.readAll(30)
-				b.ReportMetric(f.seconds(), "s-to-read-all")
-				f.turn(f.reader, time.Second)
-				b.ReportMetric(float64(len(f.Reads))/f.seconds(), "reads/s")
+				f.ReadAll(30)
+				b.ReportMetric(f.Seconds(), "s-to-read-all")
+				f.Run(1)
+				b.ReportMetric(float64(len(f.Reads))/f.Seconds(), "reads/s")
 				b.ReportMetric(aloha(c.tags, e.seconds, c.holdOff), "aloha-reads/s")
-				b.ReportMetric(float64(f.Strangers(f.tags.IDs())), "false-reads")
+				b.ReportMetric(float64(f.Strangers(f.Tags.IDs())), "false-reads")
 			})
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rfidd/rfidd/dsp/modem"
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Interrogator supplies a plain carrier (6.2.3.1) and reads the tags in it. It implements
@@ -40,10 +41,7 @@ const (
 // NewInterrogator returns an interrogator for a radio with the given sample rate. Its error is a
 // *protocols.SettingError.
 func NewInterrogator(s Settings, sampleRate float64, hooks protocols.Hooks) (*Interrogator, error) {
-	if err := s.Validate(); err != nil {
-		return nil, err
-	}
-	if err := s.ValidateRate(sampleRate); err != nil {
+	if err := setting.Check(s, sampleRate); err != nil {
 		return nil, err
 	}
 	hooks.Frame = nil

@@ -36,15 +36,15 @@ func TestSettings(t *testing.T) {
 
 func TestCrowds(t *testing.T) {
 	for _, groups := range [][]typedtags.Group{crowd(100, 22, typedtags.AnyEncoding, 0), crowd(500, 22, typedtags.AnyEncoding, 400*ms)} {
-		newField(t, channel(rate), groups).readAll(10)
+		newField(t, channel(rate), groups).ReadAll(10)
 	}
 }
 
 func TestReadRateIsAtLeastAlohas(t *testing.T) {
 	const tags = 25
 	f := newField(t, channel(rate), crowd(tags, 22, typedtags.PPE, 0))
-	f.turn(f.reader, 500*ms)
-	got, theory, sent := float64(len(f.Reads))/f.seconds(), aloha(tags, ppeSeconds, 30*ms), tags*aloha(1, ppeSeconds, 30*ms)
+	f.Run(0.5)
+	got, theory, sent := float64(len(f.Reads))/f.Seconds(), aloha(tags, ppeSeconds, 30*ms), tags*aloha(1, ppeSeconds, 30*ms)
 	if got < theory || got > sent || f.Slots[protocols.Single] != len(f.Reads) || f.Slots[protocols.Collided] < len(f.Reads)/10 {
 		t.Errorf("%.0f reads a second of %.0f sent, and Aloha has %.0f; slots %v", got, sent, theory, f.Slots)
 	}
@@ -63,11 +63,11 @@ func TestCrowdedMessagesKeepTheirContent(t *testing.T) {
 		groups = append(groups, typedtags.Group{Count: 1, EbN0dB: 18 + float64(i%7), Content: content, MaxHoldOff: 100 * ms})
 	}
 	f := newField(t, channel(rate), groups)
-	f.turn(f.reader, 2*time.Second)
-	f.expectAll()
+	f.Run(2)
+	f.WantAll()
 	whole := map[string]bool{}
 	for _, r := range f.Reads {
-		own, parts := fmt.Sprintf("%02X", slices.Index(f.tags.IDs(), r.ID)), 0
+		own, parts := fmt.Sprintf("%02X", slices.Index(f.Tags.IDs(), r.ID)), 0
 		for name, bytes := range map[string]int{"data": 24, "uii": 2, "item_data": 10, "sensor_block": 4} {
 			if got := enginetest.Value(r.Details, name); got == strings.Repeat(own, bytes) {
 				parts += bytes
@@ -90,7 +90,7 @@ func TestCrowdedMessagesKeepTheirContent(t *testing.T) {
 func TestAskingForFramesChangesNothingElse(t *testing.T) {
 	groups := crowd(30, 16, typedtags.AnyEncoding, 0)
 	groups[0].Data = []byte{1, 2, 3}
-	iq := newField(t, channel(rate), groups).record(200 * ms)
+	iq := newField(t, channel(rate), groups).Record(0.2)
 	want, got := listen(iq, rate), enginetest.NewTally()
 	hooks := got.Hooks()
 	hooks.Frame, want.Frames = nil, nil
@@ -112,10 +112,10 @@ func TestSlowAndPoorRadios(t *testing.T) {
 			change(&c)
 			f := newField(t, c, crowd(10, 22, typedtags.AnyEncoding, 0))
 			for range 3 {
-				f.turn(f.reader, typed.DefaultSettings().MinTurn())
-				f.check(f.reader.PowerDown(f.air))
+				f.Run(typed.DefaultSettings().MinTurn().Seconds())
+				f.PowerDown()
 			}
-			f.expectAll()
+			f.WantAll()
 		})
 	}
 }
@@ -137,12 +137,12 @@ func TestSeparateClocks(t *testing.T) {
 	c.Latency = 10 * ms
 	for _, by := range []int64{-8000, 8000} {
 		f := newField(t, c, crowd(10, 22, typedtags.AnyEncoding, 0))
-		air := creeping{f.air, by}
+		air := creeping{f.Air, by}
 		for range 3 {
-			f.check(f.reader.Run(air, air.Now()+rate/10))
-			f.check(f.reader.PowerDown(air))
+			f.Must(f.Reader.Run(air, air.Now()+rate/10))
+			f.Must(f.Reader.PowerDown(air))
 		}
-		f.expectAll()
+		f.WantAll()
 	}
 }
 
@@ -161,17 +161,17 @@ func (p *probe) next(us float64, level float32) float64 {
 func TestCarrierTiming(t *testing.T) {
 	p := &probe{}
 	f := newField(t, channel(rate), nil, p)
-	start := f.air.Now()
+	start := f.Air.Now()
 	for range 2 {
-		until := f.air.Now()
-		f.check(f.reader.Run(f.air, until))
-		f.check(f.reader.PowerDown(f.air))
-		if f.air.Now() > until+f.reader.Overrun() {
-			t.Errorf("the carrier outlasts its time by %d samples, and Overrun is %d", f.air.Now()-until, f.reader.Overrun())
+		until := f.Air.Now()
+		f.Must(f.Reader.Run(f.Air, until))
+		f.PowerDown()
+		if f.Air.Now() > until+f.Reader.Overrun() {
+			t.Errorf("the carrier outlasts its time by %d samples, and Overrun is %d", f.Air.Now()-until, f.Reader.Overrun())
 		}
 	}
-	_, err := f.air.Receive(f.air.Now()+100, f.air.Now()+101)
-	f.check(err)
+	_, err := f.Air.Receive(f.Air.Now()+100, f.Air.Now()+101)
+	f.Must(err)
 
 	called := float64(start) / rate * 1e6
 	rises := p.next(called, 0.01)
@@ -197,10 +197,10 @@ func TestCarrierTiming(t *testing.T) {
 func TestTagsOutlastAHop(t *testing.T) {
 	f := newField(t, channel(rate), crowd(5, 22, typedtags.AnyEncoding, 0))
 	for range 50 {
-		f.turn(f.reader, 3*ms)
-		f.check(f.reader.PowerDown(f.air))
+		f.Run(0.003)
+		f.PowerDown()
 	}
-	f.expectAll()
+	f.WantAll()
 }
 
 // The second link gives Gen2 replies the very preamble and clock of a page.
@@ -214,28 +214,28 @@ func TestMixedField(t *testing.T) {
 		_, err := fmt.Sscanf(hexOf(withTIDCRC(binary("3000 300833B2")))[12:], "%2X%2X", &impostor[4], &impostor[5])
 		others := gen2tags.New(c, []gen2tags.Group{{Count: 30, EPCBits: 96, EbN0dB: 25}, {EPC: impostor, EbN0dB: 25}})
 		f := newField(t, c, crowd(30, 22, typedtags.AnyEncoding, 0), others)
-		f.check(err)
+		f.Must(err)
 
 		read, heard, overheard := enginetest.NewTally(), enginetest.NewTally(), enginetest.NewTally()
 		reader, err := gen2.NewInterrogator(settings, rate, read.Hooks())
-		f.check(err)
+		f.Must(err)
 		ours, theirs := typed.NewListener(rate, heard.Hooks()), gen2.NewListener(rate, overheard.Hooks())
-		f.tap = func(start int64, iq []complex64) {
+		f.Tap = func(start int64, iq []complex64) {
 			ours.Feed(start, iq)
 			theirs.Feed(start, iq)
 		}
-		for f.seconds() < 3 && (!f.allRead() || len(read.Unique) < len(others.IDs())) {
-			f.turn(reader, 80*ms)
-			f.check(reader.PowerDown(f.air))
-			f.turn(f.reader, typed.DefaultSettings().MinTurn())
-			f.check(f.reader.PowerDown(f.air))
+		for f.Seconds() < 3 && (!f.AllRead() || len(read.Unique) < len(others.IDs())) {
+			f.Drive(reader, 0.08, enginetest.Never)
+			f.Must(reader.PowerDown(f.Air))
+			f.Run(typed.DefaultSettings().MinTurn().Seconds())
+			f.PowerDown()
 		}
-		t.Logf("all read in %.2f s", f.seconds())
-		f.expectAll()
+		t.Logf("all read in %.2f s", f.Seconds())
+		f.WantAll()
 		if len(read.Unique) != len(others.IDs()) || len(heard.Unique) < 29 || len(overheard.Unique) < 29 {
 			t.Errorf("%d Gen2 tags read; listeners heard %d of Type D and %d of Gen2", len(read.Unique), len(heard.Unique), len(overheard.Unique))
 		}
-		if n := heard.Strangers(f.tags.IDs()) + read.Strangers(others.IDs()) + overheard.Strangers(others.IDs()); n > 0 {
+		if n := heard.Strangers(f.Tags.IDs()) + read.Strangers(others.IDs()) + overheard.Strangers(others.IDs()); n > 0 {
 			t.Errorf("%d false reads", n)
 		}
 	}
@@ -246,10 +246,10 @@ func (f *field) missedRounds() map[string]int {
 	missed := map[string]int{}
 	seen := map[string]bool{}
 	const lag = 0.004 * rate // a read counts in the round in which it is reported
-	for i, start := range f.rounds[:len(f.rounds)-1] {
+	for i, start := range f.Marks[:len(f.Marks)-1] {
 		heard := map[string]bool{}
 		for _, r := range f.Reads {
-			heard[r.ID] = heard[r.ID] || r.Time >= start-lag && r.Time < f.rounds[i+1]
+			heard[r.ID] = heard[r.ID] || r.Time >= start.Time-lag && r.Time < f.Marks[i+1].Time
 		}
 		for id, ok := range heard {
 			if seen[id] && !ok {
@@ -264,20 +264,20 @@ func (f *field) missedRounds() map[string]int {
 func TestOnlyATagThatHasLeftMissesARound(t *testing.T) {
 	leaver := typedtags.Group{Count: 1, EbN0dB: 25, Leave: 300 * ms}
 	f := newField(t, channel(2.4e6), append(crowd(5, 22, typedtags.AnyEncoding, 0), leaver))
-	f.turn(f.reader, 1200*ms)
-	if missed := f.missedRounds(); len(missed) != 1 || missed[f.tags.IDs()[5]] == 0 {
+	f.Run(1.2)
+	if missed := f.missedRounds(); len(missed) != 1 || missed[f.Tags.IDs()[5]] == 0 {
 		t.Errorf("rounds missed: %v", missed)
 	}
 
 	f = newField(t, channel(2.4e6), append(crowd(60, 25, typedtags.AnyEncoding, 0), crowd(10, 18, typedtags.AnyEncoding, 0)...))
-	f.turn(f.reader, 8*time.Second)
-	if missed := f.missedRounds(); len(missed) > 0 || len(f.rounds) < 3 {
-		t.Errorf("of %d rounds, some were missed in a crowd: %v", len(f.rounds), missed)
+	f.Run(8)
+	if missed := f.missedRounds(); len(missed) > 0 || len(f.Marks) < 3 {
+		t.Errorf("of %d rounds, some were missed in a crowd: %v", len(f.Marks), missed)
 	}
 
 	f = newField(t, channel(2.4e6), nil)
-	f.turn(f.reader, 500*ms)
-	if len(f.rounds) != 4 || math.Abs(float64(f.rounds[2]-f.rounds[1])/f.rate-0.15) > 0.02 {
-		t.Errorf("an empty field has rounds at %v", f.rounds)
+	f.Run(0.5)
+	if len(f.Marks) != 4 || math.Abs(float64(f.Marks[2].Time-f.Marks[1].Time)/f.Rate-0.15) > 0.02 {
+		t.Errorf("an empty field has rounds at %v", f.Marks)
 	}
 }

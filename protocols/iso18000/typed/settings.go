@@ -6,10 +6,9 @@
 package typed
 
 import (
-	"fmt"
 	"time"
 
-	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Name is what events, metrics and the configuration call this protocol.
@@ -48,9 +47,7 @@ func DefaultSettings() Settings { return Settings{MaxHoldOff: leastHoldOff} }
 // Validate returns a *protocols.SettingError if the standard does not allow the settings.
 func (s Settings) Validate() error {
 	if s.MaxHoldOff < leastHoldOff || s.MaxHoldOff > mostHoldOff {
-		return &protocols.SettingError{
-			Key: "max_hold_off", Reason: fmt.Sprintf("must be from 30ms to 1m, got %v", s.MaxHoldOff),
-		}
+		return setting.Errorf("max_hold_off", "must be from 30ms to 1m, got %v", s.MaxHoldOff)
 	}
 	return nil
 }
@@ -64,10 +61,7 @@ func (Settings) ValidateRate(sampleRate float64) error {
 	if sampleRate >= minSampleRate && sampleRate <= maxSampleRate {
 		return nil
 	}
-	return &protocols.SettingError{
-		Key:    "sample_rate",
-		Reason: fmt.Sprintf("%s needs from %ge6 to %ge6, got %ge6", Name, minSampleRate/1e6, maxSampleRate/1e6, sampleRate/1e6),
-	}
+	return setting.Errorf("sample_rate", "%s needs from %ge6 to %ge6, got %ge6", Name, minSampleRate/1e6, maxSampleRate/1e6, sampleRate/1e6)
 }
 
 // MinTurn is the shortest spell of carrier in which every tag begins a message and has time for
