@@ -13,10 +13,11 @@ import (
 // device ever change.
 type accessSpec struct {
 	wire.AccessSpec
-	steps   []gen2.Step // one for each OpSpec
-	changes bool        // tags
-	limit   int32       // of its executions; 0 for none
-	begun   atomic.Int32
+	patterns []pattern
+	steps    []gen2.Step // one for each OpSpec
+	changes  bool        // tags
+	limit    int32       // of its executions; 0 for none
+	begun    atomic.Int32
 
 	// Of the device.
 	enabled   bool
@@ -79,6 +80,9 @@ func (d *device) addAccessSpec(spec *wire.AccessSpec) *wire.Fault {
 		return fault
 	}
 	s := &accessSpec{AccessSpec: *spec}
+	for _, p := range command.C1G2TagSpec.C1G2TargetTag {
+		s.patterns = append(s.patterns, newPattern(p))
+	}
 	for _, op := range command.OpSpec {
 		step, fault := stepOf(op, d.policy.AllowChanges)
 		if fault != nil {
@@ -101,8 +105,6 @@ func checkPatterns(patterns []wire.C1G2TargetTag) *wire.Fault {
 	for i := range patterns {
 		if p := &patterns[i]; p.TagData.Len < p.TagMask.Len {
 			return wire.Blame(&p.TagData, wire.AInvalid, "TagData has %d bits, fewer than the %d of TagMask", p.TagData.Len, p.TagMask.Len)
-		} else if p.TagMask.Len > 0 && gen2.Bank(p.MB) != gen2.EPCBank {
-			return wire.Blame(&p.MB, wire.AOutOfRange, "a pattern must lie in the EPC bank")
 		}
 	}
 	return nil

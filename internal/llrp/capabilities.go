@@ -133,7 +133,7 @@ func describeMode(m reader.Mode) wire.C1G2UHFRFModeTableEntry {
 	const denseMask = 3
 	link := m.Profile.Link
 	e := wire.C1G2UHFRFModeTableEntry{
-		ModeIdentifier: uint32(modeID(m)), DRValue: gen2.DR64Over3.Value()/link.BLFHz <= 3.000001*link.Tari.Seconds()*(1+link.Data1), MValue: uint8(link.Encoding),
+		ModeIdentifier: uint32(modeID(m)), DRValue: link.DivideRatio() == gen2.DR64Over3, MValue: uint8(link.Encoding),
 		ForwardLinkModulation: map[gen2.Modulation]uint8{gen2.PRASK: 0, gen2.SSBASK: 1, gen2.DSBASK: 2}[link.Modulation],
 		BDRValue:              uint32(math.Round(link.BLFHz)), PIEValue: uint32(math.Round(1000 * link.Data1)),
 		MinTariValue: uint32(link.Tari.Nanoseconds()), MaxTariValue: uint32(link.Tari.Nanoseconds()),

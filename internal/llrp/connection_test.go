@@ -140,7 +140,7 @@ func TestAStalledClientDoesNotHoldUpTheAirAndLosesNothing(t *testing.T) {
 }
 
 func TestAClientThatStallsOrVanishesMakesWayForTheNext(t *testing.T) {
-	s := startWith(t, 200*time.Millisecond, nil, "", idle)
+	s := startWith(t, 200*time.Millisecond, "", idle)
 	for i, fail := range []func(*client){
 		(*client).clog,
 		func(c *client) { c.write([]byte{4, 1, 0, 0}) },

@@ -197,7 +197,7 @@ func (d *device) admit(c *connection) {
 		d.dismiss(errors.New("it answers no keepalive, and another client wants its place"))
 	case d.client != nil:
 		status, refusal = alreadyInUse, errors.New(d.client.address.String()+" is in control")
-		d.deliver(attempt(anotherAttempted))
+		d.client.send(d.encode(attempt(anotherAttempted)))
 	}
 	if c.send(d.encode(attempt(status))); refusal != nil {
 		d.log.Warn("an LLRP client was refused", zap.Stringer("client", c.address), zap.Error(refusal))

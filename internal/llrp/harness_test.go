@@ -17,7 +17,6 @@ import (
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/rfidd/rfidd/config"
-	"github.com/rfidd/rfidd/hw"
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/internal/llrp/wire"
 	"github.com/rfidd/rfidd/internal/metrics"
@@ -40,7 +39,7 @@ const (
 
 // site is a server with its radios.
 type site struct {
-	t       *testing.T
+	t       testing.TB
 	address string
 	server  *Server
 	reader  *reader.Reader
@@ -61,17 +60,17 @@ func (s *site) configure(keys string, radios ...string) *config.Config {
 	return c
 }
 
-func start(t *testing.T, keys string, radios ...string) *site {
+func start(t testing.TB, keys string, radios ...string) *site {
 	t.Helper()
-	return startWith(t, time.Minute, nil, keys, radios...)
+	return startWith(t, time.Minute, keys, radios...)
 }
 
-func startWith(t *testing.T, patience time.Duration, open func(config.Radio) (hw.Radio, error), keys string, radios ...string) *site {
+func startWith(t testing.TB, patience time.Duration, keys string, radios ...string) *site {
 	t.Helper()
 	core, logs := observer.New(zap.InfoLevel)
 	s := &site{t: t, address: servicetest.FreeAddress(t), metrics: metrics.New("test"), logs: logs}
 	c := s.configure(keys, radios...)
-	s.reader = reader.New(c, reader.Options{Log: zap.NewNop(), Metrics: s.metrics, Open: open, Publish: func(events []event.Event) {
+	s.reader = reader.New(c, reader.Options{Log: zap.NewNop(), Metrics: s.metrics, Publish: func(events []event.Event) {
 		s.mutex.Lock()
 		defer s.mutex.Unlock()
 		s.events = append(s.events, events...)
@@ -131,7 +130,7 @@ func (s *site) awaitLog(text string, times int) {
 
 type client struct {
 	net.Conn
-	t       *testing.T
+	t       testing.TB
 	lastID  uint32
 	unasked []wire.Message // that came before an answer
 }
@@ -338,7 +337,7 @@ func idsOf(tags []wire.TagReportData) (ids []string) {
 	return slices.Compact(ids)
 }
 
-func expect[T any](t *testing.T, what string, got, want T) {
+func expect[T any](t testing.TB, what string, got, want T) {
 	t.Helper()
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("%s: got %+v, want %+v", what, got, want)

@@ -72,7 +72,7 @@ func (d *device) observe(s *shift, n reader.Note) {
 		e.TagData = tagData(selectors[0], n.Read, epc)
 	}
 	var prompt bool
-	if w, ok := n.Work.(*work); ok && w.spec != nil {
+	if w, ok := n.Work.(*work); ok {
 		e.OpSpecResult, e.AccessSpecID = w.results, when(wants.EnableAccessSpecID, wire.AccessSpecID(w.spec.AccessSpecID))
 		prompt = d.conclude(w.spec).AccessReportTrigger == reportEachAccess
 	}

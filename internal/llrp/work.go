@@ -33,30 +33,110 @@ func (a accessor) Wanted() bool {
 }
 
 func (a accessor) Offer(pc uint16, epc []byte) reader.Work {
-	if a.specs.paused.Load() {
+	enabled := a.specs.enabled.Load()
+	if enabled == nil || a.specs.paused.Load() {
 		return nil
 	}
 	reply := append(binary.BigEndian.AppendUint16(nil, pc), epc...)
-	bank := append(binary.BigEndian.AppendUint16(nil, crc16(reply)), reply...)
-	for _, s := range *a.specs.enabled.Load() {
-		if a.applies(s) && !slices.ContainsFunc(s.AccessCommand.C1G2TagSpec.C1G2TargetTag, func(p wire.C1G2TargetTag) bool {
-			return matches(&p, bank, 0) != p.Match
-		}) && s.claim() {
-			return &work{spec: s}
-		}
+	w := &work{accessor: a, candidates: *enabled, epcBank: append(binary.BigEndian.AppendUint16(nil, crc16(reply)), reply...)}
+	if len(w.next()) == 0 {
+		return nil
 	}
-	return nil
+	return w
 }
 
-// matches tells whether memory, which starts at a word, agrees with a pattern wherever its mask is set.
-func matches(p *wire.C1G2TargetTag, memory []byte, word int) bool {
-	held := wire.BitArray{Len: 8 * len(memory), Bytes: memory}
+// pattern is a C1G2TargetTag, and the words of which it compares any bit.
+type pattern struct {
+	wire.C1G2TargetTag
+	span gen2.Span
+}
+
+func newPattern(t wire.C1G2TargetTag) pattern {
+	p := pattern{t, gen2.Span{Bank: gen2.Bank(t.MB)}}
+	for i := range t.TagMask.Len {
+		if word := (int(t.Pointer) + i) / 16; t.TagMask.Bit(i) == 1 {
+			if p.span.Count == 0 {
+				p.span.Pointer = word
+			}
+			p.span.Count = word + 1 - p.span.Pointer
+		}
+	}
+	return p
+}
+
+// agrees tells whether the words of the pattern's span equal it wherever its mask is set.
+func (p *pattern) agrees(words []byte) bool {
+	held := wire.BitArray{Bytes: words}
 	for i := range p.TagMask.Len {
-		if at := int(p.Pointer) + i - 16*word; p.TagMask.Bit(i) == 1 && (at >= held.Len || held.Bit(at) != p.TagData.Bit(i)) {
+		if p.TagMask.Bit(i) == 1 && held.Bit(int(p.Pointer)+i-16*p.span.Pointer) != p.TagData.Bit(i) {
 			return false
 		}
 	}
 	return true
+}
+
+// work is the AccessSpecs' dealings with one singulated tag. It looks at as much of the tag's memory
+// as it takes to find the first that matches, and executes that one without letting go of the tag,
+// whose EPC another may share.
+type work struct {
+	accessor
+	candidates []*accessSpec
+	epcBank    []byte // as far as the tag has sent it
+	looks      map[gen2.Span]protocols.Result
+	steps      []gen2.Step // the looks, and then the AccessSpec's
+
+	spec    *accessSpec // that is executed; nil if none is
+	results []wire.OpSpecResult
+}
+
+// next adds the steps that follow from what is known so far, and returns them.
+func (w *work) next() (steps []gen2.Step) {
+	for ; len(w.candidates) > 0; w.candidates = w.candidates[1:] {
+		s := w.candidates[0]
+		possible, unknown := w.judge(s)
+		if possible && unknown != nil {
+			steps = []gen2.Step{w.look(*unknown)}
+			break
+		}
+		if possible && s.claim() {
+			w.spec, steps = s, s.steps
+			break
+		}
+	}
+	w.steps = append(w.steps, steps...)
+	return steps
+}
+
+// judge tells whether an AccessSpec may match, and if that is not certain, which words to look at.
+// Memory that the tag lacks agrees with nothing. Memory that it will not show rules a match out.
+func (w *work) judge(s *accessSpec) (possible bool, unknown *gen2.Span) {
+	if !w.applies(s) {
+		return false, nil
+	}
+	for i := range s.patterns {
+		p := &s.patterns[i]
+		r, known := w.looks[p.span]
+		if end := 2 * (p.span.Pointer + p.span.Count); p.span.Count == 0 || p.span.Bank == gen2.EPCBank && end <= len(w.epcBank) {
+			r, known = protocols.Result{Status: protocols.Done, Data: w.epcBank[2*p.span.Pointer : end]}, true
+		}
+		switch shown := r.Status == protocols.Done && len(r.Data) == 2*p.span.Count; {
+		case !known:
+			unknown = &p.span
+		case !shown && r.TagError != gen2.MemoryOverrun, (shown && p.agrees(r.Data)) != p.Match:
+			return false, nil
+		}
+	}
+	return true, unknown
+}
+
+func (w *work) look(span gen2.Span) gen2.Step {
+	return gen2.Step{Command: gen2.Read, Bank: span.Bank, Pointer: span.Pointer, Count: span.Count, Then: func(r protocols.Result) []gen2.Step {
+		if w.looks == nil {
+			w.looks = map[gen2.Span]protocols.Result{}
+		}
+		w.looks[span] = r
+		return w.next()
+	}}
 }
 
 // claim takes one of the executions that are left, for which several radios may vie.
@@ -68,26 +148,23 @@ func (s *accessSpec) claim() bool {
 	return true
 }
 
-// work is the AccessSpecs' dealings with one singulated tag.
-type work struct {
-	spec    *accessSpec // that is executed; nil if none is
-	results []wire.OpSpecResult
-}
+func (w *work) Steps() []gen2.Step { return w.steps }
 
-func (w *work) Steps() []gen2.Step { return w.spec.steps }
-
-func (w *work) Finish(results []protocols.Result) []gen2.Step {
+func (w *work) Finish(results []protocols.Result) bool {
 	s := w.spec
-	if results[0].Status == protocols.NotFound { // nothing was done, and the tag will come round again
-		if w.spec = nil; s.limit > 0 {
+	if s == nil {
+		return false
+	}
+	if results = results[len(w.looks):]; results[0].Status == protocols.NotFound { // nothing was done, and the tag will come round again
+		if s.limit > 0 {
 			s.begun.Add(-1)
 		}
-		return nil
+		return false
 	}
 	for i, r := range results {
 		if w.results = append(w.results, resultOf(s.AccessCommand.OpSpec[i], r)); r.Status != protocols.Done {
 			break
 		}
 	}
-	return s.steps
+	return true
 }

@@ -50,9 +50,10 @@ type Access interface {
 
 // Work is what is done to one tag. It comes back in the note of the tag's read.
 type Work interface {
+	// Steps returns those that are planned so far, with any that a step's Then has added.
 	Steps() []gen2.Step
-	// Finish is given a result for each step that was taken or left out, and returns those steps.
-	Finish([]protocols.Result) []gen2.Step
+	// Finish is given a result for each, and reports whether there is anything to tell of them.
+	Finish([]protocols.Result) bool
 }
 
 // Note is news of an order.

@@ -32,8 +32,11 @@ func (t *transmission) accessFunc(g *guest) gen2.AccessFunc {
 
 // finishTask hands the results over, and publishes those of the steps that may have changed the tag.
 func (t *transmission) finishTask(g *guest, results []protocols.Result) {
-	g.task.finished = true
-	for i, step := range g.task.work.Finish(results) {
+	if g.task.finished = g.task.work.Finish(results); !g.task.finished {
+		g.task = task{}
+		return
+	}
+	for i, step := range g.task.work.Steps() {
 		if r := results[i]; r.Status != protocols.NotFound {
 			for _, body := range describeChange(step) {
 				body.Status, body.Done, body.TagError = r.Status, r.Done, r.TagError
@@ -54,7 +57,7 @@ func describeChange(s gen2.Step) (bodies []event.OperationBody) {
 	case gen2.Kill:
 		return []event.OperationBody{{Action: protocols.Kill}}
 	}
-	banks := [...]string{"kill-password", "access-password", gen2.EPCBank.String(), gen2.TIDBank.String(), gen2.UserBank.String()}
+	banks := [...]string{"kill_password", "access_password", gen2.EPCBank.String(), gen2.TIDBank.String(), gen2.UserBank.String()}
 	for i, state := range [...]protocols.LockState{s.Locks.KillPassword, s.Locks.AccessPassword, s.Locks.EPC, s.Locks.TID, s.Locks.User} {
 		if state != "" {
 			bodies = append(bodies, event.OperationBody{Action: protocols.LockMemory, Bank: banks[i], Lock: state})
@@ -74,15 +77,15 @@ func (t *transmission) tellSeen(g *guest, r protocols.Read) {
 
 // abandonTask ends the work that a radio's failure has cut short. Nothing is known of its results.
 func (t *transmission) abandonTask(g *guest) {
-	if g.task.work == nil {
-		return
-	}
-	if !g.task.finished {
+	if g.task.work != nil && !g.task.finished {
 		results := make([]protocols.Result, len(g.task.work.Steps()))
 		for i := range results {
 			results[i].Status = protocols.Unknown
 		}
 		t.finishTask(g, results)
+	}
+	if !g.task.finished {
+		return
 	}
 	t.tellSeen(g, protocols.Read{
 		Time: t.now, ID: g.task.id, Signal: protocols.Signal{RSSIdBFS: -200}, Details: []protocols.Field{protocols.Text("pc", fmt.Sprintf("%04X", g.task.pc))},

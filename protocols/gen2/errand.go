@@ -43,11 +43,15 @@ const (
 )
 
 func newErrand(steps []Step) *errand {
-	e := &errand{steps: slices.Clone(steps), results: make([]protocols.Result, len(steps)), over: len(steps) == 0}
-	for i := range e.results {
-		e.results[i].Status = protocols.NotFound
-	}
+	e := &errand{over: len(steps) == 0}
+	e.plan(0, steps)
 	return e
+}
+
+// plan puts steps in the place of all from one on.
+func (e *errand) plan(from int, steps []Step) {
+	e.steps = append(e.steps[:from], steps...)
+	e.results = append(e.results[:from], slices.Repeat([]protocols.Result{{Status: protocols.NotFound}}, len(steps))...)
 }
 
 // move takes the present step a little further, and leaves its result true as it stands.
@@ -90,7 +94,11 @@ func standing(doubt bool, done int) protocols.Status {
 // end concludes the present step.
 func (e *errand) end(status protocols.Status, tagError string) {
 	e.results[e.at].Status, e.results[e.at].TagError, e.progress = status, tagError, progress{}
-	if e.over = e.at == len(e.steps)-1 || status != protocols.Done && e.at >= e.optional; !e.over {
+	then := e.steps[e.at].Then
+	if then != nil {
+		e.plan(e.at+1, then(e.results[e.at]))
+	}
+	if e.over = e.at == len(e.steps)-1 || status != protocols.Done && e.at >= e.optional && then == nil; !e.over {
 		e.at++
 	}
 }

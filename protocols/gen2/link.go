@@ -120,6 +120,12 @@ func (l Link) divideRatio() (DivideRatio, bool) {
 	return DR8, false
 }
 
+// DivideRatio is the one with which a valid link is asked for.
+func (l Link) DivideRatio() DivideRatio {
+	dr, _ := l.divideRatio()
+	return dr
+}
+
 // blfRange returns the link frequencies that dr can ask for beside a given RTcal.
 func (dr DivideRatio) blfRange(rtcalSeconds float64) (lowHz, highHz float64) {
 	lowHz, highHz = minBLFHz, DR8.Value()/17.2e-6 // table 6.9

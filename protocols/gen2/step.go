@@ -31,6 +31,10 @@ type Step struct {
 
 	Bits    protocols.Bits // of a Custom command, which the engine ends with the handle and a CRC-16
 	Delayed bool           // its reply has a pilot, and may take 20 ms
+
+	// Then, if set, is given the step's result once that is known, even if it is a refusal. It
+	// returns the steps that follow, in the place of any others, so that they reach this very tag.
+	Then func(protocols.Result) []Step
 }
 
 // Command is what a Step does. A long one takes several of the standard's commands (6.3.2.11.3).
