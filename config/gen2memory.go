@@ -131,5 +131,6 @@ func readGen2Memory(s section, g *gen2tags.Group) {
 	if s.integer("xpc_words", &g.XPCWords, 0, 2); g.XPCWords > 0 && max(8*len(g.EPC), g.EPCBits) > 464 { // 6.3.2.1.2.2
 		s.reject("xpc_words", "leaves room for an EPC of only 464 bits")
 	}
+	s.integer("leave_in_write", &g.LeaveInWrite, 1, mostWords)
 	s.duration("write_time", &g.WriteTime, 0, 20*time.Millisecond)
 }

@@ -55,7 +55,8 @@ func wrong(field, reason string) error { return &protocols.SettingError{Key: fie
 // and never repeats the password or the data, which may be one.
 func (q Request) Parse() (r reader.Request, err error) {
 	r = reader.Request{Radio: q.Radio, Timeout: defaultTimeout, Operation: protocols.Operation{
-		Action: protocols.Action(word(q.Operation)), Bank: word(q.Bank), Offset: q.Offset, Count: cmp.Or(q.Count, q.Words),
+		Action: protocols.Action(word(q.Operation)), Bank: strings.ReplaceAll(word(q.Bank), "_", "-"),
+		Offset: q.Offset, Count: cmp.Or(q.Count, q.Words),
 		Lock: protocols.LockState(word(q.Lock)), Block: q.Block, Recommission: q.Recommission,
 	}}
 	if !slices.Contains(actions, r.Action) {
@@ -85,7 +86,10 @@ func (q Request) Parse() (r reader.Request, err error) {
 	if err = cmp.Or(q.checkRange(r), checkFields(&r)); err != nil {
 		return r, err
 	}
-	return r, q.checkConfirmed(r)
+	if r.Protocol == gen2.Name {
+		err = gen2.CheckOperation(r.Operation)
+	}
+	return r, cmp.Or(err, q.checkConfirmed(r))
 }
 
 var separators = strings.NewReplacer(" ", "", ":", "", "-", "", "_", "", ".", "")
@@ -123,6 +127,8 @@ func checkFields(r *reader.Request) error {
 		return wrong("lock", "is only for locking")
 	case !slices.Contains(states, r.Lock):
 		return wrong("lock", fmt.Sprintf("must be one of %v here, got %.40q", states[1:], r.Lock))
+	case r.Block && !isGen2:
+		return wrong("block", "is only for writing to a Gen2 tag")
 	case r.Recommission != 0 && (r.Action != protocols.Kill || !isGen2):
 		return wrong("recommission", "is only for killing a Gen2 tag")
 	}

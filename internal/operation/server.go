@@ -10,6 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/internal/reader"
 	"github.com/rfidd/rfidd/protocols"
@@ -64,13 +67,13 @@ func statusOf(err error) int {
 // decode's errors quote nothing of the body but the names of fields.
 func decode(body io.Reader) (reader.Request, error) {
 	var q Request
-	decoder := json.NewDecoder(body)
+	decoder := json.NewDecoder(transform.NewReader(body, unicode.BOMOverride(transform.Nop)))
 	decoder.DisallowUnknownFields()
 	err := decoder.Decode(&q)
 	_, large := errors.AsType[*http.MaxBytesError](err)
 	mistyped, named := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
-	case err == nil && !decoder.More():
+	case err == nil && errors.Is(decoder.Decode(new(json.RawMessage)), io.EOF):
 		return q.Parse()
 	case large:
 	case named && mistyped.Field != "":

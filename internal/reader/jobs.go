@@ -1,12 +1,14 @@
 package reader
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/gen2"
 )
 
 // This file is a transmission's side of operations. Each protocol takes its jobs in order, one at a
@@ -41,7 +43,11 @@ func (t *transmission) check(j *job) error {
 		return t.cannot(ErrUnable, fmt.Sprintf("its dwell of %v is too short for operations with %s, which need %.0fms",
 			dwell, j.Protocol, math.Ceil(1e3*float64(least)/t.info.SampleRate)))
 	}
-	return operator.Check(j.Operation)
+	err := operator.Check(j.Operation)
+	if wrong, ok := errors.AsType[*protocols.SettingError](err); ok && wrong.Key == "action" {
+		wrong.Key = "operation" // as a request spells it
+	}
+	return err
 }
 
 // jobReserve is reserve for a spell of work at a job.
@@ -71,8 +77,9 @@ func (t *transmission) work(n int, until int64) (bool, error) {
 	if j.Action != protocols.ReadMemory {
 		j.result.Status = protocols.Unknown // should the radio fail meanwhile
 	}
+	t.private = len(j.Password) > 0 || j.Bank == gen2.ReservedBank.String()
 	spell, err := j.engine.Operate(t.air, j.rest, until)
-	if err != nil {
+	if t.private = false; err != nil {
 		return true, err
 	}
 	j.result.Status = settled
@@ -123,12 +130,12 @@ func (j *job) absorb(spell protocols.Result, unitBytes int) bool {
 	// A doubt stands until the tag has been found to obey, or the engine knows better.
 	switch doubtful := r.Status == protocols.Unknown && spell.Done == 0 && !spell.Settled; {
 	case doubtful && spell.Status != protocols.Done:
-	case r.Done == 0 && spell.Status == protocols.Partial:
-		r.Status = protocols.NotFound
-	case r.Done > 0 && spell.Status == protocols.NotFound:
-		r.Status = protocols.Partial
-	default:
+	case spell.Status != protocols.NotFound:
 		r.Status = spell.Status
+	case r.Done > 0:
+		r.Status = protocols.Partial
+	case spell.Settled:
+		r.Status = protocols.NotFound
 	}
 	j.rest.Continued = true
 	if slices.Contains([]protocols.Action{protocols.ReadMemory, protocols.WriteMemory, protocols.LockMemory, protocols.EraseMemory}, j.Action) {

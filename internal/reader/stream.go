@@ -19,6 +19,7 @@ type stream struct {
 
 	now, stop, nextTick int64
 	received            int64 // since the last tick
+	private             bool  // a password is on the air, and must stay out of captures
 }
 
 // tickSeconds is how often a stream attends to other things than its engines.
@@ -46,7 +47,7 @@ func (st *stream) tap(start int64, iq []complex64) {
 	}
 	st.now, st.received = start+int64(len(iq)), st.received+int64(len(iq))
 	st.gain.meter(iq)
-	if c := st.capture.Load(); c != nil {
+	if c := st.capture.Load(); c != nil && !st.private {
 		st.fill(c, start, iq)
 	}
 	st.recorder.write(st.samples+start, st.info.FrequencyHz, iq)

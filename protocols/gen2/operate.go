@@ -12,7 +12,7 @@ import (
 )
 
 // Check returns a *protocols.SettingError if op cannot be done. Its Offset and Count are in words,
-// or for a lock in blocks of user memory. A lock's Bank may be kill_password or access_password.
+// or for a lock in blocks of user memory. A lock's Bank may be kill-password or access-password.
 func (in *Interrogator) Check(op protocols.Operation) error {
 	if in.settings.EarlyACK {
 		return settingError("operation", "needs the inventory method ack")
@@ -83,12 +83,12 @@ func stepFor(op protocols.Operation) (Step, error) {
 
 func lockFor(op protocols.Operation, s Step) (Step, error) {
 	field := map[string]*protocols.LockState{
-		"kill_password": &s.Locks.KillPassword, "access_password": &s.Locks.AccessPassword,
+		"kill-password": &s.Locks.KillPassword, "access-password": &s.Locks.AccessPassword,
 		"epc": &s.Locks.EPC, "tid": &s.Locks.TID, "user": &s.Locks.User,
 	}[op.Bank]
 	switch {
 	case field == nil:
-		return s, settingError("bank", fmt.Sprintf("must be one of epc, tid, user, kill_password, access_password for a lock, got %.40q", op.Bank))
+		return s, settingError("bank", fmt.Sprintf("must be one of epc, tid, user, kill-password, access-password for a lock, got %.40q", op.Bank))
 	case op.Count == 0 && op.Offset != 0:
 		return s, settingError("offset", "needs a count of blocks; without one the whole bank is locked")
 	case op.Count == 0:

@@ -15,12 +15,13 @@ type pursuit struct {
 	op  protocols.Operation
 	epc []byte
 
-	errand  *errand // nil until the tag has first been found
-	main    int     // the step whose words the result counts
-	pc      uint16
-	tid     []byte
-	strikes int // how often it has been lost in a way that suggests a refusal
-	told    int // units that earlier results have counted
+	errand   *errand // nil until the tag has first been found
+	main     int     // the step whose words the result counts
+	pc       uint16
+	tid      []byte
+	strikes  int  // how often it has been lost in a way that suggests a refusal
+	admitted bool // the tag has taken the access password, so no mishap is a refusal of it
+	told     int  // units that earlier results have counted
 
 	search
 }
@@ -35,8 +36,8 @@ type search struct {
 }
 
 const (
-	// maxStrikes allows for one mishap that looks like a wrong password.
-	maxStrikes = 2
+	// maxStrikes allows for mishaps that look like a wrong password.
+	maxStrikes = 3
 	// A TID of class E2 has a serial number within 6 words, if it has one, and class E0 within 4.
 	longTID, shortTID = 6, 4
 )
@@ -49,6 +50,7 @@ func (p *pursuit) move(in *Interrogator, air protocols.Air) {
 	switch e := p.errand; {
 	case p.held:
 		e.move(&in.dialogue)
+		p.admitted = p.admitted || e.password != 0
 		if in.stale, e.stale = in.stale || e.stale, false; e.lost {
 			p.release()
 		}
@@ -66,7 +68,7 @@ func (p *pursuit) move(in *Interrogator, air protocols.Air) {
 
 // filters returns the Selects that leave S0 at B in the tag. A tag that has missed them is at A.
 func (p *pursuit) filters() []Filter {
-	if p.errand != nil && slices.ContainsFunc(p.errand.steps, (Step).changesEPC) {
+	if p.errand != nil && slices.ContainsFunc(p.errand.steps, Step.changesEPC) {
 		if len(p.tid) == 0 {
 			return []Filter{{Bank: EPCBank, Target: S0, Action: actionBA}}
 		}
@@ -162,14 +164,14 @@ func (p *pursuit) recognise(d *dialogue) {
 	if p.held = bytes.Equal(tid, p.tid); !p.held {
 		return
 	}
-	if e.suspect != "" {
+	if e.suspect != "" && !p.admitted {
 		p.strikes++
 	}
 	if s := e.steps[e.at]; s.Command == Kill && s.Recommission == 0 {
 		e.doubt = false // it lives
 	}
 	if p.strikes == maxStrikes {
-		e.end(map[bool]protocols.Status{false: protocols.Refused, true: protocols.Unknown}[e.doubt && e.steps[e.at].Command != Kill], e.suspect)
+		e.end(protocols.Refused, e.suspect)
 	}
 	e.hold = hold{}
 }

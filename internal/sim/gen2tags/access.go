@@ -95,6 +95,9 @@ func (t *tag) answerWhenDone(code errorCode) {
 	if t.extended = true; code != success {
 		return
 	}
+	if t.writesLeft--; t.writesLeft == 0 {
+		t.leaves = 0
+	}
 	if t.busy = t.writeSeconds; t.busy == 0 {
 		t.busy = maxWriteSeconds * t.random.Float64()
 	}

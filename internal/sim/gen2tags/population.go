@@ -43,6 +43,7 @@ type Group struct {
 	XPCWords                     int           // 1 or 2 in a tag that can be recommissioned
 	Basic                        bool          // it lacks Access, BlockWrite, BlockErase and BlockPermalock
 	BlockWords                   int           // the most that a BlockWrite or BlockErase may have; 0 for any number
+	LeaveInWrite                 int           // it leaves for good in the midst of this write, counted from 1; 0 for never
 	WriteTime                    time.Duration // 0 draws one for each command, of up to 20 ms
 }
 

@@ -52,6 +52,7 @@ type tag struct {
 	memory
 	basic          bool // it lacks the optional commands
 	mostBlockWords int
+	writesLeft     int // until it leaves
 	writeSeconds   float64
 
 	out      protocols.Bits
@@ -73,7 +74,7 @@ type link struct {
 func newTag(g Group, epc, tid []byte, random *rand.Rand) *tag {
 	return &tag{
 		memory: newMemory(g, epc, tid), random: random,
-		basic: g.Basic, mostBlockWords: cmp.Or(g.BlockWords, 255), writeSeconds: g.WriteTime.Seconds(),
+		basic: g.Basic, mostBlockWords: cmp.Or(g.BlockWords, 255), writeSeconds: g.WriteTime.Seconds(), writesLeft: g.LeaveInWrite,
 	}
 }
 
