@@ -38,6 +38,7 @@ func atFence[T byte | float32 | complex64](page []byte, n int, end bool) []T {
 func TestKernelsStayInsideTheirSlices(t *testing.T) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	in, out := fencedPage(t), fencedPage(t)
+	branches := kernelPolyphase(8)
 	for _, end := range []bool{false, true} {
 		for n := 1; n <= 70; n++ {
 			src, dst := atFence[complex64](in, n, end), atFence[complex64](out, n, end)
@@ -52,6 +53,11 @@ func TestKernelsStayInsideTheirSlices(t *testing.T) {
 					d.run(dst, atFence[complex64](in, (n-1)*factor+taps, end))
 				}
 			}
+			integrate(dst, src, 1, 2)
+			measureBlocks(make([]moments, n/16), atFence[float32](in, n&^15, end), 16)
+			Integral(atFence[complex64](in, n+3, end)).Sample(dst, 0.9, 1)
+			NewToneBank(n, 12).Next(new(toneRow), atFence[complex64](in, n+1, end))
+			branches.run(dst, atFence[complex64](in, n+branches.taps-1, end), 1<<32-1, 1<<32)
 			FromInt16(dst, atFence[byte](in, 4*n, end))
 			FromInt8(dst, atFence[byte](in, 2*n, end))
 			FromUint8(dst, atFence[byte](in, 2*n, end))

@@ -1,10 +1,10 @@
-//go:build !amd64 || purego
+//go:build !(amd64 || arm64) || purego
 
 package dsp
 
 // This file stands in for the assembly where there is none, and nothing in it runs. To add an
-// instruction set, copy cpu_amd64.go, write its kernels, and leave its architecture out above. The
-// wrappers and the tests stay as they are.
+// instruction set, write the kernels that the *_simd.go files declare, and add its architecture to
+// the constraints there and in the *_other.go files. The wrappers and the tests stay as they are.
 
 const (
 	simdName = "simd"

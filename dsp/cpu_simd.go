@@ -1,25 +1,9 @@
-//go:build !purego
+//go:build (amd64 || arm64) && !purego
 
 package dsp
 
-import "golang.org/x/sys/cpu"
-
-// simdName is the instruction set that the kernels below are written in.
-const simdName = "avx2"
-
-// hasSIMD says that this processor runs them.
-var hasSIMD = cpu.X86.HasAVX2 && cpu.X86.HasFMA
-
-// laneMasks is 32 lanes of ones and 32 of zeros. A load that begins n lanes before its middle
-// gives masks for the first n floats of a tail.
-var laneMasks = func() (masks [64]int32) { //nolint:unused // the assembly reads it
-	for i := range 32 {
-		masks[i] = -1
-	}
-	return masks
-}()
-
-// These kernels check nothing. Their callers establish what each comment asks.
+// Each kernel is written in AVX2 and in NEON. They check nothing. Their callers establish what each
+// comment asks.
 
 // len(src) is a multiple of 8, and dst is as long.
 //
