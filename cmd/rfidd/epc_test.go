@@ -61,7 +61,7 @@ func TestRunAndDecodeShowTheIdentity(t *testing.T) {
 	base := filepath.Join(t.TempDir(), "tag")
 	config := configFile(t, `sample_rate: 250e3, protocols: {gen2: {profile: slow-radio}}, sim: {realtime: false, tags: [{id: "`+sgtinHex+`"}]}`)
 	for _, args := range [][]string{{"run", "--config", config, "--duration", "0.2s", "--record", base}, {"decode", base + ".sigmf-meta"}} {
-		const want = " uri=urn:epc:id:sgtin:0614141.812345.6789 gtin=80614141123458 serial=6789 "
+		const want = " uri=urn:epc:id:sgtin:0614141.812345.6789 gtin=80614141123458 serial=6789\n"
 		if r := rfidd(t, nil, args...); r.status != statusDone || !strings.Contains(r.stdout, want) {
 			t.Errorf("%v: %+v", args, r)
 		}
