@@ -106,6 +106,8 @@ func (m *message) adopt(p *page) bool {
 			return false
 		}
 	}
+	// The tag's own next message fits in all but its time.
+	p.adrift = anchor.adrift || lost > 0 && late > 0.25
 	for len(m.pages) < place {
 		m.pages = append(m.pages, page{})
 	}

@@ -47,16 +47,30 @@ func (d *demodulator) find(x dsp.Integral, s suspicion) (dsp.Sighting, bool) {
 	if !ok || s.encoding == miller {
 		return found, ok
 	}
+	cells := synch(x, found)
+	// Most of a preamble fits a symbol late too, if the data begin with a 1. Then the last 0 is
+	// missing, and the 1 of SYNCH shows where that is low.
+	if cells[0]+cells[2] > 0 {
+		early := found.Start - chipsPerSymbol*found.Chip
+		if found, ok = d.preambles[ppe].Find(x, early-found.Chip, early+found.Chip, found.Chip); !ok {
+			return found, false
+		}
+		cells = synch(x, found)
+	}
 	// PPE data can differ from the preamble only in filling the two low symbols of SYNCH.
 	const filled = 1.6 // of 2
-	var m [12]complex64
-	x.Sample(m[:], found.Start+ppeZeros*chipsPerSymbol*found.Chip, found.Chip)
-	var power float64
-	for _, q := range [...][]complex64{m[:], m[chipsPerSymbol:]} {
-		v := real(complex128(q[1]-q[0]-q[3]+q[2])/found.Swing) / (2 * found.Chip)
-		power += v * v
+	return found, cells[1]*cells[1]+cells[2]*cells[2] < filled
+}
+
+// synch returns the soft values of a PPE preamble's last 0, and of the two low symbols after it.
+func synch(x dsp.Integral, s dsp.Sighting) (cells [3]float64) {
+	var m [(len(cells) + 1) * chipsPerSymbol]complex64
+	x.Sample(m[:], s.Start+(ppeZeros-1)*chipsPerSymbol*s.Chip, s.Chip)
+	for i := range cells {
+		q := m[i*chipsPerSymbol:]
+		cells[i] = real(complex128(q[1]-q[0]-q[3]+q[2])/s.Swing) / (2 * s.Chip)
 	}
-	return found, power < filled
+	return cells
 }
 
 // quality is what the cells of a page show, in units of what the preamble foretold.
@@ -82,7 +96,8 @@ func (d *demodulator) demodulate(x dsp.Integral, e encoding, s dsp.Sighting) (p 
 	}
 	if p.clear() {
 		p.swing = complex128(t.phase) * complex(float64(q.amplitude)*cmplx.Abs(s.Swing)/cmplx.Abs(complex128(t.phase)), 0)
-		p.last = silent(x, &p, q)
+		// Another tag's preamble can cancel the next one, but its data cannot cancel the next data too.
+		p.last = silent(x, &p, q, 1) && silent(x, &p, q, millerSymbols-pageBits)
 	} else { // the tracker may have been led astray
 		p.end = p.start + p.symbols()*chipsPerSymbol*s.Chip
 	}
@@ -192,6 +207,10 @@ func (d *demodulator) goesOn(t *tracker, q quality) bool {
 	return misfit < power/2 && misfit < float32(len(d.cells))*(2.5*q.along+0.03)
 }
 
+// faintShare is the margin, as a share of the amplitude, below which a bit is more like a gap or
+// a collision than like a bit, however little noise the others have.
+const faintShare = 0.3
+
 // judge sets the page's odds from the margins. agreed holds the soft value of each cell times the
 // sign that was decided on. Another tag may have spoilt only part of the page, so where the cells
 // about a bit scatter much more than the rest, their own variance counts.
@@ -222,6 +241,7 @@ func (d *demodulator) judge(p *page, cells []cell, agreed []float32) quality {
 		if local := (squares[from+2*reach] - squares[from]) / float32(2*reach*perBit); local > 2*variance {
 			variance = local
 		}
+		p.faint = p.faint || margin < faintShare*q.amplitude
 		if p.odds.add(2 * q.amplitude * margin / variance); !p.clear() {
 			break
 		}
@@ -229,12 +249,12 @@ func (d *demodulator) judge(p *page, cells []cell, agreed []float32) quality {
 	return q
 }
 
-// silent tells whether the place of the next page's preamble holds much less than it would.
-func silent(x dsp.Integral, p *page, q quality) bool {
+// silent tells whether the place of the next page, from a symbol on, holds much less than it would.
+func silent(x dsp.Integral, p *page, q quality, from float64) bool {
 	const cells = 18
 	var m [4*cells + 4]complex64
 	chip := p.symbol() / chipsPerSymbol
-	x.Sample(m[:], p.end+(pageGap+1)*p.symbol(), chip/2)
+	x.Sample(m[:], p.end+(pageGap+from)*p.symbol(), chip/2)
 	unit := complex64(1 / (p.swing * complex(2*chip, 0)))
 	var power float32
 	for i := range 2 * cells { // at two timings, since a cell that straddles two chips holds less
@@ -243,7 +263,7 @@ func silent(x dsp.Integral, p *page, q quality) bool {
 		along := real(v)*real(unit) - imag(v)*imag(unit)
 		power += along * along / cells
 	}
-	// Without noise, a preamble gives from 0.4 to 0.7 in PPE and from 0.5 to 1 in Miller.
+	// Without noise, a page gives from 0.4 to 0.7 in PPE and from 0.5 to 1 in Miller.
 	return power < min(0.15+2*min(q.along, q.across)/(q.amplitude*q.amplitude), 0.33)
 }
 

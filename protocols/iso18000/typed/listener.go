@@ -45,7 +45,7 @@ const (
 
 	// The scanner stays so far behind the ripple's end that the slowest page and the start of the
 	// next are there, and can look so far back.
-	aheadSeconds, behindSeconds = 640e-6, 256e-6
+	aheadSeconds, behindSeconds = 704e-6, 256e-6
 )
 
 // NewListener returns a listener for samples at the given rate.

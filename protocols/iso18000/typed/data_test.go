@@ -1,0 +1,127 @@
+package typed_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rfidd/rfidd/internal/enginetest"
+	"github.com/rfidd/rfidd/internal/sim/typedtags"
+)
+
+// This file is about a TID-U's data, which without link bits has no check of any kind.
+
+func randomBytes(random *rand.Rand, n int) []byte {
+	data := make([]byte, n)
+	for i := range data {
+		data[i] = byte(random.Uint32())
+	}
+	return data
+}
+
+// agrees tells whether each digit of partial data that is given is that of the whole.
+func agrees(partial, whole string) bool {
+	for i := range partial {
+		if partial[i] != '?' && (i >= len(whole) || partial[i] != whole[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func TestAnyMessageComesBack(t *testing.T) {
+	random := rand.New(rand.NewPCG(2, 1))
+	c := channel(rate)
+	for c.Seed = range uint64(60) {
+		content := typedtags.Content{Data: randomBytes(random, 8+8*random.IntN(10))}
+		if c.Seed%2 == 0 {
+			content = typedtags.Content{
+				Format: typedtags.E0 + typedtags.Format(random.IntN(3)), UII: randomBytes(random, 2+2*random.IntN(16)),
+				Item: randomBytes(random, 2+2*random.IntN(16)),
+			}
+		}
+		f := newField(t, c, []typedtags.Group{{Count: 1, EbN0dB: 25, Content: content}})
+		if f.ReadAll(0.1); len(f.Reads) > 0 {
+			expect(t, f.Reads[0].Details, fmt.Sprintf("data=%X uii=%X item_data=%X", content.Data, content.UII, content.Item))
+		}
+	}
+}
+
+func TestAGapIsNoBit(t *testing.T) {
+	s, us := newScene(rate), 0.0
+	for range 100 { // the tag stops before its last bit
+		chips := ppe.chips(binary(dataTID + "1111111111111111"))
+		us = s.say(us+300, s.anyVoice(22), chips[:len(chips)-4]+"0000")
+	}
+	got := s.listen()
+	for _, r := range got.Reads {
+		expect(t, r.Details, "data= data_error=page_lost")
+	}
+	if len(got.Reads) != 100 {
+		t.Errorf("%d reads", len(got.Reads))
+	}
+}
+
+func TestACancelledPreambleIsNotTheEnd(t *testing.T) {
+	for _, c := range []coding{ppe, miller} {
+		s := newScene(rate)
+		s.say(100, plain, c.chips(binary(dataTID+"1111111111111111 2222222222222222")))
+		s.say(pageUs(c, 2), voice{ebn0dB: plain.ebn0dB, phase: plain.phase + math.Pi, slowness: 1}, c.chips(binary("9C3A5F0E71D2B846")))
+		expectRead(t, s.listen(), dataTID, "data= data_error=page_lost")
+	}
+}
+
+// Here the tag's next message has lost its first page, and comes about when a fifth would be due.
+func TestTheNextMessageIsNotMoreData(t *testing.T) {
+	const data = "1111111111111111"
+	for _, c := range []coding{ppe, miller} {
+		s := newScene(rate)
+		s.say(100, plain, c.chips(binary(dataTID+data)))
+		s.say(pageUs(c, 2)+10, voice{ebn0dB: 28, phase: 1.1, slowness: 0.85}, ppe.chips(binary("0580001286080000")))
+		s.say(pageUs(c, 4)+6, plain, c.chips(binary(data)))
+		got := s.listen()
+		expectRead(t, got, dataTID, "data=")
+		if partial := enginetest.Value(got.Reads[0].Details, "partial_data"); !strings.HasPrefix(partial, data) || !agrees(partial, data) {
+			t.Errorf("%s: partial_data is %s", c, partial)
+		}
+	}
+}
+
+// BenchmarkFigureCrowdedData has 20 tags of 18 to 24 dB send three pages of data each, for 100 s.
+func BenchmarkFigureCrowdedData(b *testing.B) {
+	for b.Loop() {
+		var reads, whole, wrong, wrongPartial float64
+		c := channel(rate)
+		for c.Seed = range uint64(20) {
+			random := rand.New(rand.NewPCG(c.Seed, 1))
+			groups := make([]typedtags.Group, 20)
+			for i := range groups {
+				groups[i] = typedtags.Group{Count: 1, EbN0dB: float64(18 + i%7), Content: typedtags.Content{Data: randomBytes(random, 24)}, MaxHoldOff: 100 * ms}
+			}
+			f := newField(b, c, groups)
+			f.Run(5)
+			if f.WantAll(); b.Failed() {
+				return
+			}
+			ids := f.Tags.IDs()
+			for _, r := range f.Reads {
+				want, got := fmt.Sprintf("%X", groups[slices.Index(ids, r.ID)].Data), enginetest.Value(r.Details, "data")
+				switch reads++; {
+				case got == want:
+					whole++
+				case got != "":
+					wrong++
+				case !agrees(enginetest.Value(r.Details, "partial_data"), want):
+					wrongPartial++
+				}
+			}
+		}
+		b.ReportMetric(reads, "reads")
+		b.ReportMetric(whole, "right-data")
+		b.ReportMetric(wrong, "wrong-data")
+		b.ReportMetric(wrongPartial, "wrong-partial-data")
+	}
+}
