@@ -25,6 +25,7 @@ type item struct {
 	read   protocols.Read  // has no id if there is none
 	slot   protocols.Outcome
 	fault  protocols.Rejection
+	window *downLink // if this is the time for a response, on which link
 }
 
 const (
@@ -60,15 +61,45 @@ func (a *agenda) add(source *lane, it item) {
 	if f.Direction == protocols.FromReader {
 		a.nextRound = max(a.nextRound, f.End+inventorySeconds*a.rate)
 	}
+	for i := range a.items {
+		it.deferTo(&a.items[i])
+		a.items[i].deferTo(&it)
+	}
 	if !slices.ContainsFunc(a.items, func(other item) bool { return it.repeats(&other) && it.worth() <= other.worth() }) {
 		a.items = append(slices.DeleteFunc(a.items, func(other item) bool { return it.repeats(&other) }), it)
 	}
 }
 
-func (it *item) repeats(other *item) bool {
+// deferTo takes back what one receiver failed to read, if another has read something else there.
+// Telegrams and responses share their tones and their bit rates, so each passes for a ruined one of
+// the other. As for an Interrogator, a slot is empty if all that it held was an HDX telegram.
+func (it *item) deferTo(other *item) {
+	if it.sound() || !other.sound() || !it.overlaps(other) || it.source != other.source || it.frame.Name == other.frame.Name {
+		return
+	}
+	it.frame.Name = ""
+	switch {
+	case it.window == nil:
+		it.fault = ""
+	case it.fault != "":
+		it.fault = protocols.NoReply
+	case it.window == hdxLink && other.window == nil:
+		it.slot = protocols.Empty
+	}
+}
+
+// sound tells whether the item is a frame with nothing wrong with it.
+func (it *item) sound() bool {
+	return it.fault == "" && it.frame.Name != "" && it.frame.CRC != protocols.CRCBad
+}
+
+func (it *item) overlaps(other *item) bool {
 	f, g := &it.frame, &other.frame
-	return it.source != other.source && f.Direction == g.Direction &&
-		min(f.End, g.End)-max(f.Start, g.Start) > min(f.End-f.Start, g.End-g.Start)/4 &&
+	return f.Direction == g.Direction && min(f.End, g.End)-max(f.Start, g.Start) > min(f.End-f.Start, g.End-g.Start)/4
+}
+
+func (it *item) repeats(other *item) bool {
+	return it.source != other.source && it.overlaps(other) &&
 		(it.read.ID == "" || other.read.ID == "" || it.read.ID == other.read.ID)
 }
 
@@ -76,7 +107,7 @@ func (it *item) worth() int {
 	switch {
 	case it.read.ID != "":
 		return 2
-	case it.fault == "" && it.frame.Name != "":
+	case it.sound():
 		return 1
 	}
 	return 0

@@ -2,6 +2,7 @@ package iso14223
 
 import (
 	"math/bits"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -121,6 +122,26 @@ func TestResponsesOnTheAir(t *testing.T) {
 		b := bitsOf(text)
 		if got := crc16.Verify(b); got != want || r.responseBits(b.Bit(0)) != b.Len() {
 			t.Errorf("%s: got the check %d and the length %d", text, got, r.responseBits(b.Bit(0)))
+		}
+	}
+}
+
+func TestAnyRequestComesBackUnlessABitIsWrong(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 1000 {
+		want := request{command: commands[random.IntN(len(commands))], flags: random.Uint64N(1 << flagBits)}
+		for _, p := range want.layout {
+			if want.with[p] = random.Uint64N(1 << want.width(p)); p == maskLength {
+				want.with[p] %= uidBits + 1
+			}
+		}
+		text := []byte(want.encode().String())
+		if got, check := parseRequest(bitsOf(string(text))); got != want || check != protocols.CRCGood {
+			t.Fatalf("%+v comes back as %+v, with the check %d", want, got, check)
+		}
+		text[random.IntN(len(text))] ^= 1
+		if got, check := parseRequest(bitsOf(string(text))); check == protocols.CRCGood {
+			t.Fatalf("%+v with a wrong bit passes as %+v", want, got)
 		}
 	}
 }

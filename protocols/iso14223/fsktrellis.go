@@ -71,6 +71,36 @@ func (v *trellis) follow(f *fsk, t float64, zeros, n int) {
 	clear(f.margins[n-stateBits:])
 }
 
+// refine moves each tone, and the clock with it, to where the first n bits that were decided fit
+// best, and returns the best start near t. A wrong bit spoils only the few that a reference remembers.
+func refine(f *fsk, t, centre float64, n int) float64 {
+	fit := func(start float64) float64 {
+		s, last := survivor{end: start}, uint8(0)
+		for _, next := range f.bits[:n] {
+			s, last = s.extend(f, last, next), next
+		}
+		return s.score
+	}
+	for bit := range uint8(2) {
+		retune := func(tone float64) float64 {
+			f.tune(bit, tone)
+			f.clock(centre)
+			return fit(t)
+		}
+		retune(climb(retune, f.tone[bit], 0.25*kHz))
+	}
+	return climb(fit, t, 1)
+}
+
+// climb returns where score peaks, within two steps of a guess.
+func climb(score func(float64) float64, guess, step float64) float64 {
+	below, here, above := score(guess-step), score(guess), score(guess+step)
+	if bend := 2*here - below - above; bend > 0 {
+		return guess + step*max(-2, min((above-below)/(2*bend), 2))
+	}
+	return guess + math.Copysign(step, above-below)
+}
+
 func (s *survivor) extend(f *fsk, state, bit uint8) survivor {
 	t, reference, last := s.end, s.reference, state&1
 	mean := f.over(bit, t, t+f.length[bit])

@@ -197,7 +197,10 @@ func (r *hdxReceiver) decode(origin, start, centre float64) (found *telegram) {
 		if best > 2*strongEbN0 {
 			return false
 		}
-		r.trellis.follow(f, start, hdxLeadIn, hdxBits)
+		if r.trellis.follow(f, start, hdxLeadIn, hdxBits); valid() {
+			return true
+		}
+		r.trellis.follow(f, refine(f, start, centre, hdxTrailerAt), hdxLeadIn, hdxBits)
 		return valid()
 	}
 	if f.slice(start, hdxCodeAt+32); !(f.levels(hdxLeadIn, hdxCodeAt+32, r.lane.band).ebn0() > leastEbN0) {

@@ -22,7 +22,7 @@ func (m *monitor) closeWindow(at float64) {
 		s = m.hdxResponse(at)
 	}
 
-	it := item{frame: protocols.Frame{Start: m.eof, End: at, Direction: protocols.FromTag}}
+	it := item{window: m.link, frame: protocols.Frame{Start: m.eof, End: at, Direction: protocols.FromTag}}
 	switch {
 	case r.isInventory() && r.width(mask) < uidBits:
 		it.slot = s.outcome

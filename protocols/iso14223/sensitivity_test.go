@@ -49,20 +49,11 @@ func TestSensitivity(t *testing.T) {
 	}{
 		{"FDX-B", fdxTrial(1), 40, 0.995}, {"FDX-B", fdxTrial(1), 16, 0.995}, {"FDX-B", fdxTrial(1), 8, 0.9}, {"FDX-B", fdxTrial(1), 5, 0.15},
 		{"FDX-B, three telegrams", fdxTrial(3), 3, 0.95},
-		{"HDX", hdxTrial, 40, 0.995}, {"HDX", hdxTrial, 24, 0.995}, {"HDX", hdxTrial, 11, 0.95}, {"HDX", hdxTrial, 8, 0.6},
+		{"HDX", hdxTrial, 40, 0.995}, {"HDX", hdxTrial, 24, 0.995}, {"HDX", hdxTrial, 11, 0.95}, {"HDX", hdxTrial, 8, 0.75},
 	} {
 		if share, strangers := shareRead(c.add, c.ebn0dB, 200); share < c.want || strangers > 0 {
 			t.Errorf("%s at %g dB: %.1f %% read, want %.1f %%; %d false", c.name, c.ebn0dB, 100*share, 100*c.want, strangers)
 		}
-	}
-}
-
-// fdxBound is the share of telegrams whose code and CRC an ideal receiver gets right, from so many
-// repeats. The step at each bit boundary is one antipodal signal. Seven lie within each of the ten
-// bytes, and the two about a control bit can only turn together.
-func fdxBound(repeats float64) func(float64) float64 {
-	return func(ebn0dB float64) float64 {
-		return enginetest.Survival(70, 4*repeats, ebn0dB) * enginetest.Survival(10, 8*repeats, ebn0dB)
 	}
 }
 
@@ -73,7 +64,7 @@ func BenchmarkFigureSensitivity(b *testing.B) {
 	for _, c := range []enginetest.Curve{
 		{Name: "FDX-B", EbN0dB: []float64{5, 6, 7, 8, 9, 10, 16}, Trial: of(fdxTrial(1)), Bound: fdxBound(1)},
 		{Name: "FDX-B-three-telegrams", EbN0dB: []float64{1, 2, 3, 4, 5}, Trial: of(fdxTrial(3)), Bound: fdxBound(3)},
-		{Name: "HDX", EbN0dB: []float64{5, 6, 7, 8, 9, 10, 11, 12, 14, 24}, Trial: of(hdxTrial)},
+		{Name: "HDX", EbN0dB: []float64{5, 6, 7, 8, 9, 10, 11, 12, 14, 24}, Trial: of(hdxTrial), Bound: hdxBound},
 	} {
 		c.Run(b)
 	}
