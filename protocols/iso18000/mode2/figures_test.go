@@ -32,8 +32,8 @@ func notifications(tb testing.TB, kind mode2tags.Type, ebn0dB, seconds float64) 
 func TestWeakTagsAreRead(t *testing.T) {
 	for _, kind := range []mode2tags.Type{mode2tags.ReadWrite, mode2tags.HighSpeed} {
 		sent, _ := notifications(t, kind, strongdB, 1)
-		if read, strangers := notifications(t, kind, 10, 1); read < 0.95*sent || strangers > 0 {
-			t.Errorf("type %d at 10 dB: %g of %g read, %d false reads", kind, read, sent, strangers)
+		if read, strangers := notifications(t, kind, 6.5, 1); read < 0.92*sent || strangers > 0 {
+			t.Errorf("type %d at 6.5 dB: %g of %g read, %d false reads", kind, read, sent, strangers)
 		}
 	}
 }

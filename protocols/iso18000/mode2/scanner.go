@@ -65,6 +65,8 @@ const (
 	// leastEbN0 lies between what noise alone shows and what a notification needs to be read.
 	leastEbN0      = 2.5
 	doubtfulMargin = 0.1
+	// roughErrors is how many of the known bits may be wrong in a slot that is worth a closer look.
+	roughErrors = 5
 )
 
 func newScanner(front *frontEnd, found *notices) *scanner {
@@ -128,6 +130,12 @@ func parseSync(v uint64) (t tagType, counter int, ok bool) {
 		next == (counter+1)%32 && (t == highSpeed || counter >= 1 && next > 1 && next <= lastCounter)
 }
 
+// highSpeedErrors counts how far a slot is from a high-speed tag's S-CH, all of which is known.
+func highSpeedErrors(v uint64) int {
+	const barker = (1<<barkerBits - 1 ^ readWriteBarker) << (halfSlotBits - barkerBits)
+	return bits.OnesCount64(v&slowSlotMask ^ ((barker|31<<2|1<<1)<<halfSlotBits | barker))
+}
+
 // align times n bits of which the last begins near a tick, and returns when the first begins.
 func (s *scanner) align(near int64, n int) float64 {
 	return s.demod.Align(&s.front.signal, float64(near-int64((n-1)*slowBit)), n, 1, alignReach, math.Inf(1))
@@ -135,18 +143,25 @@ func (s *scanner) align(near int64, n int) float64 {
 
 func (s *scanner) trySync(at int64, rough uint64) {
 	t, counter, ok := parseSync(rough)
-	if !ok || at < s.nextSync {
+	if !ok && highSpeedErrors(rough) > roughErrors || at < s.nextSync {
 		return
 	}
 	// A notification that is known is timed again only near the end of its S-CH.
-	if counter < lastCounter-4 && s.found.find(t, syncEnd(t, counter, float64(at+slowBit-slot))) != nil {
+	if ok && counter < lastCounter-4 && s.found.find(t, syncEnd(t, counter, float64(at+slowBit-slot))) != nil {
 		return
 	}
 	start := s.align(at, slowSlotBits)
-	quality := s.demod.Decide(s.bits, s.demod.Symbols(&s.front.signal, start, slowSlotBits))
+	symbols := s.demod.Symbols(&s.front.signal, start, slowSlotBits)
+	quality := s.demod.Decide(s.bits, symbols)
 	v := s.bits.get(0, slowSlotBits)
 	t, counter, ok = parseSync(v)
-	if s.nextSync = at + alignReach/2; !ok || !(quality.EbN0 > leastEbN0) {
+	if ok = ok && quality.EbN0 > leastEbN0; !ok && quality.EbN0 > leastEbN0/2 {
+		// Other tags have 15 slots to be noticed in, and a high-speed one has this alone.
+		decideCoherently(s.bits, symbols)
+		v = s.bits.get(0, slowSlotBits)
+		t, counter, ok = highSpeed, 31, highSpeedErrors(v) <= 2 // which one wrong symbol makes
+	}
+	if s.nextSync = at + alignReach/2; !ok {
 		return
 	}
 	s.nextSync = at + slowBit
@@ -177,21 +192,27 @@ func (s *scanner) tryWord(at int64) {
 	w := word{start: s.align(at, 2*n)}
 	symbols := s.demod.Symbols(&s.front.signal, w.start-slot, 3*n)
 	quality := s.demod.Decide(s.bits, symbols[n:])
-	first, second := s.bits.get(0, n), s.bits.get(n, n)
-	if s.nextWord = at + alignReach/2; wordErrors(first)+wordErrors(second) > maxWordErrors || !(quality.EbN0 > leastEbN0/2) {
+	found := w.take(s.bits)
+	w.doubtful = quality.Weakest < doubtfulMargin
+	if s.nextWord = at + alignReach/2; !(quality.EbN0 > leastEbN0/2) {
+		return
+	}
+	// TS1's first bit has no reference.
+	s.demod.Decide(s.bits, symbols[1:n+1])
+	w.trained = isTS1(s.bits)
+	if !found || w.verdict != clean || !w.trained {
+		decideCoherently(s.bits, symbols[1:])
+		other := word{start: w.start, doubtful: true, trained: w.trained || isTS1(s.bits)}
+		if other.take(s.bits[n-1:]) && (!found || w.verdict != clean && other.verdict <= w.verdict) {
+			w, found = other, true
+		}
+		w.trained = other.trained
+	}
+	if !found {
 		return
 	}
 	s.nextWord = at + slowBit
 
-	const part = 1<<wordPartBits - 1
-	w.bits = first>>2&part<<wordPartBits | second>>2&part
-	block := s.bits[:0].put(w.bits, 2*wordPartBits)
-	w.verdict = wordCode.mend(block)
-	w.value, w.doubtful = uint32(block.get(0, 32)), quality.Weakest < doubtfulMargin
-
-	// TS1's first bit has no reference. The other 39 of a word's slot would hold at least 7 zeros.
-	s.demod.Decide(s.bits, symbols[1:n+1])
-	w.trained = s.bits.errors(0, ts1Bit*(slowSlotMask>>1), n-1) <= 4
 	const phaseBits = 16
 	var axis complex128
 	for _, v := range symbols[n+1-phaseBits : n+1] {
@@ -200,3 +221,17 @@ func (s *scanner) tryWord(at int64) {
 	w.signal = s.front.describe(quality, axis, w.start-phaseBits/2*slowBit)
 	s.found.word(w)
 }
+
+// take reads a word from the bits of its two slots, which it spoils, and tells whether they are such.
+func (w *word) take(b bitString) bool {
+	const part = 1<<wordPartBits - 1
+	first, second := b.get(0, slowSlotBits), b.get(slowSlotBits, slowSlotBits)
+	w.bits = first>>2&part<<wordPartBits | second>>2&part
+	block := b[:0].put(w.bits, 2*wordPartBits)
+	w.verdict = wordCode.mend(block)
+	w.value = uint32(block.get(0, 32))
+	return wordErrors(first)+wordErrors(second) <= maxWordErrors
+}
+
+// isTS1 looks at all bits of a slot but its first. Those of a word would hold at least 7 zeros.
+func isTS1(b bitString) bool { return b.errors(0, ts1Bit*(slowSlotMask>>1), slowSlotBits-1) <= 4 }
