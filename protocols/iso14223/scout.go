@@ -12,9 +12,10 @@ type scout struct {
 	rate    float64
 	spectra *dsp.Periodogram
 	bins    []float64
-	wait    int // samples until the next look
-	sinceIQ int // looks since the input last had two channels
-	unseen  int // and since there was a line in the roving lane
+	beside  []float64 // the bins when the roving lane's line was last the strongest
+	wait    int       // samples until the next look
+	sinceIQ int       // looks since the input last had two channels
+	unseen  int       // and since there was a line in the roving lane
 	watches [lanes]watch
 }
 
@@ -47,7 +48,7 @@ const (
 
 func newScout(sampleRate float64) *scout {
 	s := &scout{rate: sampleRate, sinceIQ: patience, spectra: dsp.NewPeriodogram(int(min(sampleRate*chunkSeconds/4, longestChunk/8)))}
-	s.bins = make([]float64, s.spectra.Size())
+	s.bins, s.beside = make([]float64, s.spectra.Size()), make([]float64, s.spectra.Size())
 	alias := math.Remainder(CarrierHz, sampleRate)
 	s.watches = [lanes]watch{
 		baseLane:   {wanted: true, stopHz: widestHz},
@@ -77,8 +78,11 @@ func (s *scout) look(chunk []complex64) {
 	direct.wanted = oneChannel && direct.stopHz > leastClearanceHz
 	if s.unseen++; line > 0 && s.distance(hz, roving.centreHz) < besideHz {
 		s.unseen = 0
+		copy(s.beside, s.bins)
 	}
-	roving.wanted = roving.wanted && s.unseen < patience
+	// A field has moved if its line is gone, and one as strong has come that was not there beside it.
+	moved := line > roving.peak/displacement && max(s.at(s.bins, roving.centreHz), s.at(s.beside, hz)) < line/prominence
+	roving.wanted = roving.wanted && s.unseen < patience && (s.unseen == 0 || !moved)
 	served := s.serves(base, hz, line)
 	if direct.wanted { // both images of a real signal are equally strong
 		served = s.serves(direct, math.Copysign(hz, direct.centreHz), line) || served
@@ -116,6 +120,10 @@ func (s *scout) serves(w *watch, hz, line float64) bool {
 		return true
 	}
 	return distance < besideHz && line < displacement*w.peak
+}
+
+func (s *scout) at(bins []float64, hz float64) float64 {
+	return bins[int(math.Round(hz/s.rate*float64(len(bins))))&(len(bins)-1)]
 }
 
 func (s *scout) distance(a, b float64) float64 { return math.Abs(math.Remainder(a-b, s.rate)) }
