@@ -7,10 +7,12 @@ import (
 
 // correction is what is done to each sample.
 type correction struct {
-	dc   complex128 // is taken off first
-	gain float64    // a power of two, so that it loses nothing
+	declip bool
+	dc     complex128
+	gain   float64 // a power of two, so that it loses nothing
 }
 
+// apply takes off the DC and scales. dst may be src.
 func (c correction) apply(dst, src []complex64) {
 	re, im := real(c.dc), imag(c.dc)
 	for i, v := range src {

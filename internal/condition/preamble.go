@@ -24,10 +24,11 @@ type preambleFinder struct {
 
 // In microseconds.
 const (
-	strideUs   = 5   // under half of a delimiter
-	quietUs    = 25  // of plain carrier before it, which T2 and a reply exceed
-	reversalUs = 45  // PR-ASK has reached its other phase this long after the delimiter began
-	preambleUs = 400 // a preamble and a symbol at their longest
+	strideUs     = 5  // under half of a delimiter
+	quietUs      = 25 // of plain carrier before it, which T2 and a reply exceed
+	longestDipUs = 30
+	reversalUs   = 45  // PR-ASK has reached its other phase this long after the delimiter began
+	preambleUs   = 400 // a preamble and a symbol at their longest
 )
 
 func newPreambleFinder(sampleRate float64) preambleFinder {
@@ -38,11 +39,11 @@ func (f *preambleFinder) samples(microseconds float64) int {
 	return int(microseconds * f.perMicrosecond)
 }
 
-// find returns the DC offset that the first command in x shows, which is dc itself if that serves.
-// gain brings x to a level whose squares a float32 holds.
+// find returns the DC offset that the first command in x shows, which is dc itself if that serves or
+// there is no command. gain brings x to a level whose squares a float32 holds.
 func (f *preambleFinder) find(x []complex64, dc complex128, gain float64) (complex128, bool) {
 	if f.stride < 2 { // too slow for Gen2
-		return 0, false
+		return dc, false
 	}
 	// Each jump spans two strides, and so the whole of an edge.
 	var greatest float32
@@ -69,7 +70,7 @@ func (f *preambleFinder) find(x []complex64, dc complex128, gain float64) (compl
 		}
 		quiet = 0
 	}
-	return 0, false
+	return dc, false
 }
 
 // examine takes a stretch that begins with plain carrier.
@@ -100,19 +101,19 @@ func (f *preambleFinder) examine(x []complex64, dc complex128, gain float64) (co
 
 // isPreamble is stricter than the engine, because a wrong zero costs more than one command.
 func (f *preambleFinder) isPreamble(x []complex64, zero complex128, gain float64) bool {
-	f.centred = slices.Grow(f.centred[:0], len(x))[:len(x)]
-	f.envelope = slices.Grow(f.envelope[:0], len(x))[:len(x)]
-	correction{dc: zero, gain: gain}.apply(f.centred, x)
-	dsp.Magnitude(f.envelope, f.centred)
-	const dips = 5 // the delimiter, a data-0, an RTcal and two more symbols
-	if f.dips = dsp.NewSlicer(30*f.perMicrosecond).Feed(f.dips[:0], 0, f.envelope); len(f.dips) < dips {
+	near := func(samples, want, share float64) bool { return math.Abs(samples-want) < share*want+0.5 }
+	// Most stretches fail at the delimiter, so that is tried by itself first.
+	d := f.slice(x[:min(f.samples(quietUs+longestDipUs), len(x))], zero, gain)
+	if len(d) == 0 || !near(d[0].Rise-d[0].Fall, 13*f.perMicrosecond, 0.45) {
 		return false
 	}
-	d, level := f.dips[:dips], float32(cmplx.Abs(meanOf(f.centred[:f.stride])))
-	near := func(samples, want, share float64) bool { return math.Abs(samples-want) < share*want+0.5 }
+	const dips = 5 // the delimiter, a data-0, an RTcal and two more symbols
+	if d = f.slice(x, zero, gain); len(d) < dips {
+		return false
+	}
+	level := float32(cmplx.Abs(meanOf(f.centred[:f.stride])))
 	tari, rtcal, pulse := d[1].Rise-d[0].Rise, d[2].Rise-d[1].Rise, d[2].Rise-d[2].Fall
-	if !near(d[0].Rise-d[0].Fall, 13*f.perMicrosecond, 0.45) || !near(tari, 16.5*f.perMicrosecond, 0.67) ||
-		!near(rtcal, 2.8*tari, 0.2) || !near(pulse, 0.45*tari, 0.6) {
+	if !near(tari, 16.5*f.perMicrosecond, 0.67) || !near(rtcal, 2.8*tari, 0.2) || !near(pulse, 0.45*tari, 0.6) {
 		return false
 	}
 	for i := 1; i < dips; i++ {
@@ -123,6 +124,16 @@ func (f *preambleFinder) isPreamble(x []complex64, zero complex128, gain float64
 		}
 	}
 	return true
+}
+
+// slice returns the dips in the envelope about a zero.
+func (f *preambleFinder) slice(x []complex64, zero complex128, gain float64) []dsp.Dip {
+	f.centred = slices.Grow(f.centred[:0], len(x))[:len(x)]
+	f.envelope = slices.Grow(f.envelope[:0], len(x))[:len(x)]
+	correction{dc: zero, gain: gain}.apply(f.centred, x)
+	dsp.Magnitude(f.envelope, f.centred)
+	f.dips = dsp.NewSlicer(longestDipUs*f.perMicrosecond).Feed(f.dips[:0], 0, f.envelope)
+	return f.dips
 }
 
 func meanOf(x []complex64) (sum complex128) {

@@ -24,7 +24,8 @@ const (
 )
 
 // findRing tries the circles through some threes of samples, and refines the one that holds most.
-func findRing(x []complex64) (best ring, ok bool) {
+// It keeps dc as the centre unless another is clearly better, as noise or a short arc blurs it.
+func findRing(x []complex64, dc complex128) (best ring, ok bool) {
 	var picks, storage [ringPicks]complex128
 	for i := range picks {
 		picks[i] = complex128(x[pick(i, ringPicks, len(x))])
@@ -32,7 +33,7 @@ func findRing(x []complex64) (best ring, ok bool) {
 	most := 0
 	for i := 0; i < ringGuesses && most < ringPicks*7/8; i++ {
 		r := fitRing([]complex128{picks[i*5%ringPicks], picks[(i*7+43)%ringPicks], picks[(i*11+86)%ringPicks]})
-		if n := len(r.holds(storage[:0], picks[:])); n > most {
+		if n := len(r.holds(&storage, &picks, ringWidth)); n > most {
 			best, most = r, n
 		}
 	}
@@ -40,9 +41,9 @@ func findRing(x []complex64) (best ring, ok bool) {
 		return best, false
 	}
 	for range 2 {
-		best = fitRing(best.holds(storage[:0], picks[:]))
+		best = fitRing(best.holds(&storage, &picks, ringWidth))
 	}
-	on := best.holds(storage[:0], picks[:])
+	on := best.holds(&storage, &picks, ringWidth)
 	var counts [16]int
 	sectors := 0
 	for _, p := range on {
@@ -51,18 +52,40 @@ func findRing(x []complex64) (best ring, ok bool) {
 			sectors++
 		}
 	}
-	return best, len(on) >= leastOnRing && sectors >= leastSectors
+	if len(on) < leastOnRing || sectors < leastSectors {
+		return best, false
+	}
+	// In noise a narrow ring holds those samples that happen to suit it, so a wide one must agree.
+	wide := best.holds(&storage, &picks, 3*ringWidth)
+	if centre := fitRing(wide).centre; cmplx.Abs(centre-dc) < harmlessDC*best.radius || roughness(wide, dc) < 1.3*roughness(wide, centre) {
+		best.centre = dc
+	}
+	return best, true
 }
 
-// holds appends the points that lie on the ring.
-func (r ring) holds(on, points []complex128) []complex128 {
-	inner, outer := r.radius*(1-ringWidth), r.radius*(1+ringWidth)
+// roughness is the standard deviation of the points' distances from a centre.
+func roughness(points []complex128, centre complex128) float64 {
+	var sum, squares float64
 	for _, p := range points {
-		if d := power(p - r.centre); d > inner*inner && d < outer*outer {
-			on = append(on, p)
-		}
+		sum, squares = sum+math.Sqrt(power(p-centre)), squares+power(p-centre)
 	}
-	return on
+	n := float64(len(points))
+	return math.Sqrt(max(squares/n-sum*sum/(n*n), 0))
+}
+
+// holds returns in dst the picks that lie on the ring, to within a share of its radius.
+func (r ring) holds(dst, picks *[ringPicks]complex128, width float64) []complex128 {
+	middle, half := r.radius*r.radius*(1+width*width), r.radius*r.radius*2*width
+	n := 0
+	for _, p := range picks {
+		var on int // not a branch, which noise would make unpredictable
+		if math.Abs(power(p-r.centre)-middle) < half {
+			on = 1
+		}
+		dst[n] = p
+		n += on
+	}
+	return dst[:n]
 }
 
 // fitRing fits by least squares on the squared radii. Points in a line give a ring that holds none.

@@ -1,7 +1,7 @@
 // Package condition stands in front of the listeners, and undoes what a receiver or a recorder did
 // to the samples:
 //
-//	samples ─▶ scale ─▶ take off DC ─▶ listeners
+//	samples ─▶ restore clipped peaks ─▶ take off DC ─▶ scale ─▶ listeners
 //
 // It looks at a few samples now and then, and passes on the caller's own until it finds a fault.
 // A carrier's frequency is left to the engines, which each follow it anywhere in the band.
@@ -30,21 +30,23 @@ type Stage struct {
 	passed int64 // up to this time
 
 	correction
-	scaled bool    // a signal has been seen, and the gain set for it
-	level  float64 // at the last look
+	scaled bool // a signal has been seen, and the gain set for it
+	out    [2][]complex64
 
-	window           int   // the samples that a look takes
-	lookAt, tryAgain int64 // nothing is looked at or tried before these
-	rival            *correction
-	held             []complex64 // for a look, or for the trial of rival
-	heldFrom         int64
-	out              [2][]complex64
-	preambles        preambleFinder
+	schedule  schedule
+	window    int // the samples that a look takes
+	preambles preambleFinder
+	clipping  clipping
+
+	rival    *correction // that has yet to prove itself, or nil
+	tryAgain int64       // there is none before this time
+	held     []complex64 // for a look, or for the trial of rival
+	heldFrom int64
 }
 
 const (
 	windowSeconds, longestWindow = 8e-3, 16384
-	// restSeconds is how long what a look has found is taken to hold, unless the level changes.
+	// restSeconds is how long what a look has found is taken to hold, unless a glance shows a change.
 	restSeconds = 0.1
 	// A trial outlasts the slowest cycle of any reader, which is that for HDX.
 	trialSeconds, longestTrial = 0.1, 1 << 19
@@ -79,7 +81,7 @@ func (s *Stage) Feed(start int64, iq []complex64) {
 		s.release(true)
 	}
 	if len(s.held) == 0 && len(iq) > 0 {
-		if l := levelOf(iq); start < s.lookAt && l < 1.3*s.level && s.level < 1.3*l {
+		if !s.schedule.wants(start, iq) {
 			s.pass(start, iq)
 			return
 		}
@@ -123,45 +125,49 @@ func (s *Stage) release(final bool) {
 
 // look sets the correction for a stretch, or names a rival to it that has yet to prove itself.
 func (s *Stage) look(start int64, iq []complex64) {
-	if s.level = levelOf(iq); s.level == 0 {
+	level := levelOf(iq)
+	if level == 0 {
 		return
 	}
 	next := s.correction
-	next.gain, s.scaled = s.gainFor(s.level), true
-	r, ok := findRing(iq)
-	if !ok { // the carrier may have only just come on
-		r, ok = findRing(iq[len(iq)*3/4:])
+	next.gain, s.scaled = s.gainFor(level), true
+	r, found := findRing(iq, s.dc)
+	if !found { // the carrier may have only just come on
+		r, found = findRing(iq[len(iq)*3/4:], s.dc)
 	}
-	if ok {
-		s.lookAt = start + int64(restSeconds*s.rate)
-		switch miss := cmplx.Abs(r.centre-s.dc) / r.radius; {
-		case miss < harmlessDC:
-		case cmplx.Abs(r.centre) < certainDC*r.radius:
-			next.dc = r.centre
-		case start >= s.tryAgain:
-			s.rival = &correction{gain: next.gain, dc: r.centre}
-		}
-	} else if dc, ok := s.preambles.find(iq, s.dc, next.gain); ok {
-		s.lookAt, next.dc = start+int64(restSeconds*s.rate), dc
+	switch {
+	case !found:
+		next.dc, found = s.preambles.find(iq, s.dc, next.gain)
+	case r.centre == s.dc, cmplx.Abs(r.centre) < certainDC*r.radius:
+		next.dc = r.centre
+	case start >= s.tryAgain:
+		s.rival = &correction{gain: next.gain, dc: r.centre, declip: s.declip}
 	}
-	s.adopt(next)
+	s.schedule.looked(start, start+int64(restSeconds*s.rate), iq, found)
+	if s.adopt(next); s.rival == nil && !s.declip && start >= s.tryAgain && s.clipping.measure(iq, s.dc) {
+		s.rival = &correction{gain: s.gain, dc: s.dc, declip: true}
+	}
 }
 
-// try settles what the samples alone cannot: a strong line at 0 Hz may be DC, or the reader's
-// carrier with another beside it. Whichever gives more sound frames is right.
+// try settles what the samples alone cannot. A strong line at 0 Hz may be DC, or the reader's
+// carrier with another beside it. Restoring peaks takes away distortion, but some of the reply
+// too. Whichever gives more sound frames is right.
 func (s *Stage) try() {
 	rival := *s.rival
-	s.rival, s.lookAt = nil, 0
+	s.rival, s.schedule.due = nil, 0
 	theirs, ours := s.score(rival), s.score(s.correction)
-	if theirs > ours || theirs == ours && theirs > 0 && !s.fed {
+	switch {
+	case theirs >= ours && rival.declip != s.declip:
+		s.declip = true
+	case theirs > ours, theirs == ours && theirs > 0 && !s.fed:
 		s.adopt(rival)
-	} else if ours > 0 {
+	case ours > 0:
 		s.tryAgain = s.heldFrom + int64(retrialSeconds*s.rate)
 	}
 }
 
 func (s *Stage) score(c correction) (sound int) {
-	trial := Stage{correction: c, behind: s.build(func(protocols.Hooks) protocols.Hooks {
+	trial := Stage{correction: c, clipping: s.clipping, behind: s.build(func(protocols.Hooks) protocols.Hooks {
 		return protocols.Hooks{Read: func(protocols.Read) { sound++ }, Frame: func(f protocols.Frame) {
 			if f.CRC == protocols.CRCGood {
 				sound++
@@ -186,6 +192,10 @@ func (s *Stage) pass(start int64, iq []complex64) {
 	for block := range slices.Chunk(iq, longestWindow) {
 		if s.correction != (correction{gain: 1}) {
 			s.out[0], s.out[1] = slices.Grow(s.out[1][:0], len(block))[:len(block)], s.out[0]
+			if s.declip {
+				s.clipping.restore(s.out[0], block, s.dc)
+				block = s.out[0]
+			}
 			s.apply(s.out[0], block)
 			block = s.out[0]
 		}
