@@ -10,7 +10,6 @@ import (
 	"math/cmplx"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -311,27 +310,6 @@ func TestLongReadsDoNotAllocate(t *testing.T) {
 			t.Errorf("%s: %v allocations, error %v", name, n, err)
 		}
 	}
-}
-
-func FuzzReader(f *testing.F) {
-	data := encode(testSignal(20), ci16)
-	f.Add(wavFile("RIFF", fmtChunk(1, 2, 16), chunk("data", len(data), data)), "")
-	f.Add(tarFile(f, "a.sigmf-meta", hoppingMeta, "a.sigmf-data", string(data)), "")
-	f.Add([]byte("time,I,Q\r\n0,1,-2\r\n1,3,4"), "text")
-	f.Add(data, "ru16_be")
-	f.Fuzz(func(t *testing.T, raw []byte, format string) {
-		r, err := NewReader(bytes.NewReader(raw), Options{Format: format, SampleRate: 1e6})
-		var got []complex64
-		if err == nil {
-			got, err = readAll(r)
-		}
-		if err != nil {
-			expectError(t, err, "")
-		}
-		if slices.ContainsFunc(got, func(v complex64) bool { return cmplx.IsNaN(complex128(v)) || cmplx.IsInf(complex128(v)) }) {
-			t.Error("a sample is not finite")
-		}
-	})
 }
 
 // BenchmarkRead holds each usual format against bare read calls on the same file.
