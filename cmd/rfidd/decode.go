@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"github.com/rfidd/rfidd/config"
 	"github.com/rfidd/rfidd/hw"
 	"github.com/rfidd/rfidd/hw/iqfile"
+	"github.com/rfidd/rfidd/internal/diagnose"
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/internal/metrics"
 	"github.com/rfidd/rfidd/internal/reader"
@@ -59,10 +61,11 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 		}
 	}
 	var file *iqfile.Reader
+	var kept head
 	source := filepath.Base(path)
 	if path == "-" {
 		source = "standard input"
-		file, err = iqfile.NewReader(cmd.InOrStdin(), f.file)
+		file, err = iqfile.NewReader(io.TeeReader(cmd.InOrStdin(), &kept), f.file)
 	} else {
 		file, err = iqfile.Open(path, f.file)
 	}
@@ -71,8 +74,10 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 	}
 
 	names := []string{f.protocol}
+	var choosingHz float64
 	if f.protocol == "" {
-		names = config.ProtocolNames(file.Info().FrequencyHz)
+		choosingHz = file.Info().FrequencyHz
+		names = config.ProtocolNames(choosingHz)
 	}
 	var radio hw.Radio = file
 	var finder *scope.Finder
@@ -86,8 +91,9 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 	bar := showProgress(cmd.ErrOrStderr(), file.Progress)
 	printer := newPrinter(bar.beside(cmd.OutOrStdout()), f.json, false)
 	var printing error
+	var watch diagnose.Watch
 	summary, err := reader.New(listenTo(names), reader.Options{
-		Log: zap.NewNop(), Metrics: metrics.New(version()), Frames: f.frames, ReadsOnly: true,
+		Log: zap.NewNop(), Metrics: metrics.New(version()), Frames: f.frames, ReadsOnly: true, Watch: &watch,
 		Open: func(config.Radio) (hw.Radio, error) { return radio, nil },
 		Publish: func(events []event.Event) {
 			for i := 0; i < len(events) && printing == nil; i++ {
@@ -111,10 +117,22 @@ func decode(cmd *cobra.Command, path string, f decodeFlags) (err error) {
 	if err = cmp.Or(printing, err); err != nil {
 		return err
 	}
-	if err = finish(printer, summary); err == nil && cmd.Context().Err() != nil && path != "-" {
+	if err = finish(printer, summary); err != nil {
+		return err
+	}
+	if cmd.Context().Err() != nil && path != "-" {
 		return fmt.Errorf("%s: interrupted before its end", path)
 	}
-	return err
+	rate := file.Info().SampleRate
+	if verdict := watch.Verdict(diagnose.Case{
+		SampleRate: rate, FrequencyHz: choosingHz, Tried: names, All: config.ProtocolNames(0), NewListener: reader.NewConditionedListener,
+		Reread: func(format string, most int) []complex64 {
+			return reread(path, kept, iqfile.Options{Format: format, SampleRate: rate}, most)
+		},
+	}); verdict != "" {
+		cmd.PrintErrln("rfidd: no tag was read:", verdict)
+	}
+	return nil
 }
 
 // listenTo returns a configuration with the recording as its one radio.

@@ -30,6 +30,7 @@ type line struct {
 
 	Seq                  int
 	OffsetS              float64 `json:"offset_s"`
+	DurationS            float64 `json:"duration_s"`
 	FrequencyHz          float64 `json:"frequency_hz"`
 	CRCOK                *bool   `json:"crc_ok"`
 	Details              map[string]json.RawMessage

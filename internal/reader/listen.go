@@ -14,7 +14,11 @@ func (st *stream) listen() error {
 	for i, p := range st.config.Protocols {
 		names[i] = p.Name
 	}
-	a := newConditioned(names, st.info.SampleRate, st.hooks)
+	hooks, watch := st.hooks, st.options.Watch
+	if watch != nil {
+		hooks = func(i int) protocols.Hooks { return watch.Hooks(st.hooks(i)) }
+	}
+	a := newConditioned(names, st.info.SampleRate, hooks)
 	defer st.account()
 	defer a.Flush()
 	st.setState(st.ctx, true, describe(st.info))
@@ -32,6 +36,9 @@ func (st *stream) listen() error {
 			st.account()
 		}
 		st.tap(block.Start, buf[:block.Len])
+		if watch != nil {
+			watch.Feed(block.Start, buf[:block.Len])
+		}
 		a.Feed(block.Start, buf[:block.Len])
 		if err := st.tick(); err != nil {
 			return err

@@ -20,6 +20,7 @@ import (
 
 	"github.com/rfidd/rfidd/config"
 	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/internal/diagnose"
 	"github.com/rfidd/rfidd/internal/event"
 	"github.com/rfidd/rfidd/internal/metrics"
 	"github.com/rfidd/rfidd/internal/presence"
@@ -37,6 +38,8 @@ type Options struct {
 	Frames   bool          // listeners report every frame
 	// ReadsOnly leaves out arrivals, departures and the state of radios.
 	ReadsOnly bool
+	// Watch, if set, follows the one radio, which must only listen.
+	Watch *diagnose.Watch
 	// Open, if set, takes the drivers' place.
 	Open func(config.Radio) (hw.Radio, error)
 	// WallClock, if set, takes the place of time.Now in dating events.
