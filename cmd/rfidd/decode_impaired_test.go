@@ -24,6 +24,7 @@ var subjects = []struct {
 	{protocol: "gen2", file: "synthetic/gen2-fm0-640k.sigmf-meta"},
 	{protocol: "gen2", file: "synthetic/gen2-miller4-250k-prask.sigmf-meta"},
 	{protocol: "gen2", rate: 2e6, keys: "modulation: pr-ask", duration: "40ms"},
+	{protocol: "gen2", rate: 250e3, duration: "100ms"},
 	{protocol: "iso18000-64", file: "synthetic/type-d-ppe.sigmf-meta"},
 	{protocol: "iso18000-64", file: "synthetic/type-d-miller.sigmf-meta"},
 	{protocol: "iso18000-64", file: "synthetic/type-d-linked.sigmf-meta"},

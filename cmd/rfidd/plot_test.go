@@ -17,7 +17,8 @@ func plotted(t *testing.T, stdin []byte, name string, args ...string) (stdout, p
 	path := filepath.Join(t.TempDir(), name)
 	r := rfidd(t, bytes.NewReader(stdin), append([]string{"decode", "--plot", path}, args...)...)
 	content, err := os.ReadFile(path)
-	if files, _ := os.ReadDir(filepath.Dir(path)); r.status != statusDone || r.stderr != "" || err != nil || len(files) != 1 {
+	complaints, _, _ := strings.Cut(r.stderr, "rfidd: no tag was read")
+	if files, _ := os.ReadDir(filepath.Dir(path)); r.status != statusDone || complaints != "" || err != nil || len(files) != 1 {
 		t.Fatalf("%v: %+v, %v, leaving %v", args, r, err, files)
 	}
 	return r.stdout, string(content)

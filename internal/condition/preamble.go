@@ -14,25 +14,29 @@ import (
 // carrier into a command suggests where zero is, and that is believed if the envelope about it has
 // the timing of a preamble (Gen2 figure 6.4).
 type preambleFinder struct {
-	perMicrosecond float64
-	stride         int // between the samples that are searched for a command's start
-	jumps          []float32
-	centred        []complex64
-	envelope       []float32
-	dips           []dsp.Dip
+	perMicrosecond  float64
+	stride          int // between the samples that are searched for a command's start
+	quiet           int // the samples of plain carrier before it
+	jumps           []float32
+	centred         []complex64
+	plain, envelope []float32
+	dips            []dsp.Dip
 }
+
+// leastQuiet, in samples, is enough to tell plain carrier from noise. Links at so low a rate are slow.
+const leastQuiet = 12
 
 // In microseconds.
 const (
 	strideUs     = 5  // under half of a delimiter
-	quietUs      = 25 // of plain carrier before it, which T2 and a reply exceed
+	quietUs      = 15 // of plain carrier before it; with two strides, under T4
 	longestDipUs = 30
 	reversalUs   = 45  // PR-ASK has reached its other phase this long after the delimiter began
 	preambleUs   = 400 // a preamble and a symbol at their longest
 )
 
 func newPreambleFinder(sampleRate float64) preambleFinder {
-	return preambleFinder{perMicrosecond: sampleRate / 1e6, stride: int(strideUs * sampleRate / 1e6)}
+	return preambleFinder{perMicrosecond: sampleRate / 1e6, stride: int(strideUs * sampleRate / 1e6), quiet: max(int(quietUs*sampleRate/1e6), leastQuiet)}
 }
 
 func (f *preambleFinder) samples(microseconds float64) int {
@@ -42,7 +46,7 @@ func (f *preambleFinder) samples(microseconds float64) int {
 // find returns the DC offset that the first command in x shows, which is dc itself if that serves or
 // there is no command. gain brings x to a level whose squares a float32 holds.
 func (f *preambleFinder) find(x []complex64, dc complex128, gain float64) (complex128, bool) {
-	if f.stride < 2 { // too slow for Gen2
+	if f.stride == 0 { // too slow for Gen2
 		return dc, false
 	}
 	// Each jump spans two strides, and so the whole of an edge.
@@ -61,10 +65,9 @@ func (f *preambleFinder) find(x []complex64, dc complex128, gain float64) (compl
 			quiet++
 			continue
 		}
-		if at := i * f.stride; quiet >= quietUs/strideUs-1 && tries < mostTries {
+		if at := i * f.stride; quiet*f.stride >= f.quiet && tries < mostTries {
 			tries++
-			from := max(at-f.samples(quietUs-2*strideUs), 0)
-			if found, ok := f.examine(x[from:min(at+f.samples(2*strideUs+preambleUs), len(x))], dc, gain); ok {
+			if found, ok := f.examine(x[at-f.quiet:min(at+f.samples(2*strideUs+preambleUs), len(x))], dc, gain); ok {
 				return found, true
 			}
 		}
@@ -75,12 +78,19 @@ func (f *preambleFinder) find(x []complex64, dc complex128, gain float64) (compl
 
 // examine takes a stretch that begins with plain carrier.
 func (f *preambleFinder) examine(x []complex64, dc complex128, gain float64) (complex128, bool) {
-	plain, span := meanOf(x[:f.stride]), max(f.samples(2), 1)
+	plain, span := meanOf(x[:f.quiet]), max(f.samples(2), 1)
 	far := plain
-	for part := range slices.Chunk(x[:min(f.samples(quietUs+reversalUs), len(x))], span) {
+	for part := range slices.Chunk(x[:min(f.quiet+f.samples(2*strideUs+reversalUs), len(x))], span) {
 		if v := meanOf(part); power(v-plain) > power(far-plain) {
 			far = v
 		}
+	}
+	var unrest float64
+	for _, v := range x[:f.quiet] {
+		unrest += power(complex128(v)-plain) / float64(f.quiet)
+	}
+	if unrest > power(far-plain)/40 { // so far may be a peak of the noise
+		return dc, false
 	}
 	// ASK is 80 to 100 % deep (Gen2 table 6.5), so its zero is known only roughly. It is left alone
 	// while the dips come well under the slicer's threshold.
@@ -103,7 +113,7 @@ func (f *preambleFinder) examine(x []complex64, dc complex128, gain float64) (co
 func (f *preambleFinder) isPreamble(x []complex64, zero complex128, gain float64) bool {
 	near := func(samples, want, share float64) bool { return math.Abs(samples-want) < share*want+0.5 }
 	// Most stretches fail at the delimiter, so that is tried by itself first.
-	d := f.slice(x[:min(f.samples(quietUs+longestDipUs), len(x))], zero, gain)
+	d := f.slice(x[:min(f.quiet+f.samples(2*strideUs+longestDipUs), len(x))], zero, gain)
 	if len(d) == 0 || !near(d[0].Rise-d[0].Fall, 13*f.perMicrosecond, 0.45) {
 		return false
 	}
@@ -111,7 +121,7 @@ func (f *preambleFinder) isPreamble(x []complex64, zero complex128, gain float64
 	if d = f.slice(x, zero, gain); len(d) < dips {
 		return false
 	}
-	level := float32(cmplx.Abs(meanOf(f.centred[:f.stride])))
+	level := f.plain[0]
 	tari, rtcal, pulse := d[1].Rise-d[0].Rise, d[2].Rise-d[1].Rise, d[2].Rise-d[2].Fall
 	if !near(tari, 16.5*f.perMicrosecond, 0.67) || !near(rtcal, 2.8*tari, 0.2) || !near(pulse, 0.45*tari, 0.6) {
 		return false
@@ -132,7 +142,14 @@ func (f *preambleFinder) slice(x []complex64, zero complex128, gain float64) []d
 	f.envelope = slices.Grow(f.envelope[:0], len(x))[:len(x)]
 	correction{dc: zero, gain: gain}.apply(f.centred, x)
 	dsp.Magnitude(f.envelope, f.centred)
-	f.dips = dsp.NewSlicer(longestDipUs*f.perMicrosecond).Feed(f.dips[:0], 0, f.envelope)
+	// At a low rate the slicer's first block would reach into the command, so it is told the level.
+	slicer := dsp.NewSlicer(longestDipUs * f.perMicrosecond)
+	level := float32(cmplx.Abs(meanOf(f.centred[:f.quiet])))
+	f.plain = f.plain[:0]
+	for range slicer.Block() {
+		f.plain = append(f.plain, level)
+	}
+	f.dips = slicer.Feed(slicer.Feed(f.dips[:0], -int64(len(f.plain)), f.plain), 0, f.envelope)
 	return f.dips
 }
 

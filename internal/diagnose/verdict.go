@@ -128,7 +128,7 @@ func (c *Case) progress(h hearing, seen survey, iq []complex64) string {
 	case h.badReplies > 0:
 		return h.protocol + " replies with bad CRCs: the tags are too weak, or collide; " + listed
 	case h.replies > 0:
-		return h.protocol + " replies, but none that names a tag and is whole; " + listed
+		return h.protocol + " replies, but none that names a tag; " + listed
 	case 10*h.collisions > h.commands && h.proof() > 0: // noise passes for one now and then
 		return h.protocol + " commands, but the replies collide or are too weak; " + listed
 	case h.commands > 2*h.badCommands:

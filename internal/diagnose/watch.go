@@ -46,9 +46,10 @@ func (w *Watch) Hooks(h protocols.Hooks) protocols.Hooks {
 		all.Slot(o)
 	}
 	h.Reject = func(why protocols.Rejection) {
-		if why == protocols.BadCRC {
+		switch why {
+		case protocols.BadCRC:
 			w.current.replies++
-		} else if why == protocols.NoReply {
+		case protocols.NoReply:
 			w.current.commands++
 		}
 		all.Reject(why)
