@@ -21,6 +21,7 @@ type Lock struct {
 	swing   complex128 // from level to the +1 state
 	noise   scatter    // of a chip
 	beam    complex128 // the direction of the soft values
+	jitter  float64    // the variance of a chip along beam
 	memory  float64    // how many chips level, swing and noise rest on
 	agility float64
 
@@ -35,11 +36,12 @@ type Lock struct {
 
 const (
 	// maxStep is the most chips that are taken in one step.
-	maxStep = 8
+	maxStep = 16
 	// longStep is the fewest chips whose mean says more about the level than about noise.
 	longStep = 4
 	// stepSlip is how far, in chips, the error of the clock may carry within a step of several cells.
-	stepSlip = 0.045
+	// A signal whose chips have less than clearJitter can bear more.
+	stepSlip, clearSlip, clearJitter = 0.045, 0.09, 0.04
 
 	// clockWalk is how far the clock is expected to move in one cell, as a fraction. It lets the
 	// filter follow a change of 5 % within two dozen cells.
@@ -55,10 +57,11 @@ func newLock(b *Baseband, start, chip, spread float64, chips int, level, swing c
 	// The search pins the pattern's middle better than its clock, so start and clock err together.
 	middle := float64(chips) / 2
 	cc := 4 * spread * spread * chip * chip
+	beam := noise.beam(swing, float64(chips))
 	return Lock{
 		b: b, timing: timing{time: start, chip: chip, tt: 0.04*chip*chip + middle*middle*cc, tc: -middle * cc, cc: cc},
 		level: level, swing: swing, memory: float64(chips),
-		noise: noise, beam: noise.beam(swing, float64(chips)), agility: 1,
+		noise: noise, beam: beam, jitter: noise.along(beam), agility: 1,
 		removed: b.level,
 	}
 }
@@ -118,7 +121,7 @@ func (l *Lock) Follow(chips []int8, cell int) bool {
 func (l *Lock) Recede(chips []int8, cell int) {
 	var s step
 	for len(chips) > 0 {
-		n := min(maxStep, len(chips))
+		n := min(maxStep/2, len(chips))
 		l.advance(-float64(n), l.walk(float64(n)/float64(cell)))
 		l.level -= scale(l.slope, float64(n))
 		rest := len(chips) - n
@@ -162,6 +165,9 @@ func (l *Lock) cells(soft []float32, n, cell int, trail *Trail) []float32 {
 // stride is how many cells to take in the next step: several, once the clock is well known.
 func (l *Lock) stride(cell int) int {
 	cells, allowed := 1, stepSlip*stepSlip*l.chip*l.chip
+	if l.jitter < clearJitter {
+		allowed = clearSlip * clearSlip * l.chip * l.chip
+	}
 	for chips := 2 * cell; chips <= maxStep && float64(chips*chips)*l.cc < allowed; chips *= 2 {
 		cells *= 2
 	}

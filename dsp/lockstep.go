@@ -68,6 +68,7 @@ func (l *Lock) learn(s *step, cell int, trail *Trail) {
 	l.noise = l.noise.plus(errors.plus(l.noise, -n), gain)
 	l.swing += scale(matched-scale(l.swing, n), gain)
 	l.beam = l.noise.beam(l.swing, l.memory)
+	l.jitter = l.noise.along(l.beam)
 	// These are the gains of a least-squares line through the last so many chips.
 	share := n / (l.memory + n)
 	shift := scale(mean, share*(4-2*n*gain))
@@ -111,7 +112,7 @@ func (l *Lock) retime(s *step, stray float64) {
 		return
 	}
 	// Where the level has plainly run ahead of its estimate, the step's own mean stands in for it.
-	jitter := l.noise.along(l.beam) + leastJitter
+	jitter := l.jitter + leastJitter
 	level := along(scale(l.level, float64(falls))+scale(l.slope, float64(fallPlace)), l.beam)
 	if doubt := 4 * jitter / float64(s.n); s.n >= longStep && stray*stray > doubt {
 		level += float64(falls) * (stray - doubt/stray)

@@ -10,9 +10,10 @@ import (
 // clock, at any amplitude and phase. The pattern's mean is removed, so what is left of the
 // carrier does not count.
 type Search struct {
-	chips  []int8
-	clocks []clock
-	spread float64 // of the true chip length about the nearest clock's, as a fraction
+	chips        []int8
+	mean, energy float64 // of chips
+	clocks       []clock
+	spread       float64 // of the true chip length about the nearest clock's, as a fraction
 
 	squeezed []complex64
 	sums     []complex64
@@ -53,6 +54,9 @@ const (
 	// A peak is a candidate if it has this share of the highest one's height.
 	rivalHeight = 0.8
 	maxRivals   = 4
+	// Noise cannot reorder the peaks of a lone signal whose energy is this far above the floor, so
+	// only the steps between clocks, and their drift, make for rivals.
+	strongAboveFloor, strongRivalHeight = 300, 0.9
 	// leastContrast is the energy that the pattern must explain, over the variance of what it
 	// leaves in one chip. Complex noise gets there in up to 4 searches in 100, the more the wider
 	// the search, and real noise in up to 60, so this saves work and proves nothing.
@@ -71,6 +75,7 @@ func NewSearch(b *Baseband, chips []int8, shortest, longest float64) *Search {
 		chips: chips, spread: (ratio - 1) / 2, clocks: make([]clock, steps),
 		found: make([]Lock, 0, maxRivals), peaks: make([]peak, 0, maxRivals+1),
 	}
+	s.mean, s.energy = patternMoments(chips)
 	for i := range s.clocks {
 		chip := shortest * math.Pow(ratio, float64(i)+0.5) / float64(b.factor)
 		s.clocks[i] = clock{chip: chip, taps: patternTaps(chips, chip)}
@@ -137,13 +142,18 @@ func (s *Search) Find(b *Baseband, w Window) []Lock {
 	if !(highest > 0 && highest <= math.MaxFloat32) {
 		return nil
 	}
+	least := rivalHeight * highest
+	if !crowded && floor > 0 && float64(highest*highest) > strongAboveFloor*floor {
+		least = strongRivalHeight * highest
+	}
 	for i := range s.clocks {
-		if c := &s.clocks[i]; c.best >= rivalHeight*highest {
-			s.collect(c, rivalHeight*highest)
+		if c := &s.clocks[i]; c.best >= least {
+			s.collect(c, least)
 		}
 	}
 	for _, p := range s.peaks {
-		if lock, contrast := s.lockAt(b, p); contrast >= leastContrast || crowded || floor > 0 && float64(p.height*p.height) >= leastAboveFloor*floor {
+		lock, contrast := s.lockAt(b, p)
+		if contrast >= leastContrast || crowded || floor > 0 && float64(p.height*p.height) >= leastAboveFloor*floor {
 			s.found = append(s.found, lock)
 		}
 	}
@@ -243,13 +253,14 @@ func (s *Search) offer(p peak) {
 // lockAt fits the level and the swing of the pattern at p by least squares.
 func (s *Search) lockAt(b *Baseband, p peak) (lock Lock, contrast float64) {
 	n := float64(len(s.chips))
-	mean, energy := patternMoments(s.chips)
+	mean, energy := s.mean, s.energy
 	var sum, matched, first, last, turns complex128
 	var all, strides scatter
 	var flips float64
-	edge, perChip, end := b.at(p.start), 1/p.chip, b.end()
+	p.start = min(p.start, b.end()-n*p.chip)
+	edge, perChip := b.at(p.start), 1/p.chip
 	for i, c := range s.chips {
-		next := b.at(min(p.start+float64(i+1)*p.chip, end))
+		next := b.at(p.start + float64(i+1)*p.chip)
 		v := scale(next-edge, perChip)
 		sum += v
 		matched += scale(v, float64(c)-mean)

@@ -89,19 +89,21 @@ func (s *Slicer) coast(start int64, blocks []moments) (n int) {
 	if s.low || s.evidence > 0 {
 		return 0
 	}
-	level, noise, now := s.level, s.variance, float64(start)
-	for ; n < len(blocks); n++ {
-		mean, variance := blocks[n].spread(s.block)
-		if !(blocks[n].squares <= math.MaxFloat32) || mean > 1.5*level || blocks[n].least < sliceAt*level {
+	level, noise, now, each := s.level, s.variance, float64(start), 1/float32(s.block)
+	for _, m := range blocks {
+		mean, variance := m.spread(each)
+		if !(m.squares <= math.MaxFloat32) || mean > 1.5*level || m.least < sliceAt*level {
 			break
 		}
-		now += float64(s.block)
+		n, now = n+1, now+float64(s.block)
 		gain := s.gain(now)
-		level, noise = level+(mean-level)*gain, noise+(variance-noise)*gain
+		level, noise = blend(level, mean, gain), blend(noise, variance, gain)
 	}
 	s.level, s.variance = level, noise
 	return n
 }
+
+func blend(old, fresh, gain float32) float32 { return old*(1-gain) + fresh*gain }
 
 // gain is the weight in the level of a plain block that ends now.
 func (s *Slicer) gain(now float64) float32 {
@@ -114,7 +116,7 @@ func (s *Slicer) gain(now float64) float32 {
 // take slices one block, whatever it holds.
 func (s *Slicer) take(dips []Dip, start int64, block []float32, m moments) []Dip {
 	now := float64(start)
-	mean, variance := m.spread(len(block))
+	mean, variance := m.spread(1 / float32(len(block)))
 	sound := m.squares <= math.MaxFloat32
 	if !sound { // a NaN or an infinity counts as a loss of carrier
 		dips = append(dips, Dip{Fall: s.Settled(start), Rise: now, Lost: true, SteadySince: s.steadySince})
@@ -137,8 +139,7 @@ func (s *Slicer) take(dips []Dip, start int64, block []float32, m moments) []Dip
 		s.restart(now, mean, variance)
 	case !s.low && s.edge == edge:
 		gain := s.gain(now)
-		s.level += (mean - s.level) * gain
-		s.variance += (variance - s.variance) * gain
+		s.level, s.variance = blend(s.level, mean, gain), blend(s.variance, variance, gain)
 	}
 	if s.previous = 0; sound {
 		s.previous = block[len(block)-1]
@@ -146,9 +147,8 @@ func (s *Slicer) take(dips []Dip, start int64, block []float32, m moments) []Dip
 	return dips
 }
 
-// spread returns the mean and the variance of the n samples that m sums up.
-func (m moments) spread(n int) (mean, variance float32) {
-	each := 1 / float32(n)
+// spread returns the mean and the variance of the samples that m sums up, given the weight of each.
+func (m moments) spread(each float32) (mean, variance float32) {
 	mean = m.sum * each
 	if variance = m.squares*each - mean*mean; variance < 0 {
 		variance = 0
@@ -161,7 +161,7 @@ func (m moments) spread(n int) (mean, variance float32) {
 func plainPart(block []float32, mean, variance float32) (level, noise float32) {
 	level, noise = mean, variance
 	for i, n := 0, len(block)/4; n >= 4 && i < 4; i++ {
-		if m, v := measure(block[i*n:][:n]).spread(n); m > max(level, 1.1*mean) && v < m*m/200 {
+		if m, v := measure(block[i*n:][:n]).spread(1 / float32(n)); m > max(level, 1.1*mean) && v < m*m/200 {
 			level, noise = m, v
 		}
 	}
