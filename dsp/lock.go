@@ -40,8 +40,9 @@ const (
 	// longStep is the fewest chips whose mean says more about the level than about noise.
 	longStep = 4
 	// stepSlip is how far, in chips, the error of the clock may carry within a step of several cells.
-	// A signal whose chips have less than clearJitter can bear more.
-	stepSlip, clearSlip, clearJitter = 0.045, 0.09, 0.04
+	stepSlip = 0.03
+	// It may carry further in a signal that has proved long, and so drifts slowly, and clear.
+	clearSlip, clearChips, clearJitter = 0.09, 48, 0.04
 
 	// clockWalk is how far the clock is expected to move in one cell, as a fraction. It lets the
 	// filter follow a change of 5 % within two dozen cells.
@@ -165,7 +166,7 @@ func (l *Lock) cells(soft []float32, n, cell int, trail *Trail) []float32 {
 // stride is how many cells to take in the next step: several, once the clock is well known.
 func (l *Lock) stride(cell int) int {
 	cells, allowed := 1, stepSlip*stepSlip*l.chip*l.chip
-	if l.jitter < clearJitter {
+	if l.chips > clearChips && l.jitter < clearJitter {
 		allowed = clearSlip * clearSlip * l.chip * l.chip
 	}
 	for chips := 2 * cell; chips <= maxStep && float64(chips*chips)*l.cc < allowed; chips *= 2 {

@@ -23,7 +23,8 @@ func cost(b *testing.B, program string, args ...string) (seconds, megabytes floa
 }
 
 // BenchmarkFigureDecode sets rfidd decode beside md5sum, on 2 MS/s cf32 recordings of one tag that
-// is read back to back in FM0 at 40 kHz. Each ratio is the median of five pairs of runs.
+// is read back to back in FM0 at 40 kHz. Each ratio is the median of five runs. A raw file
+// has no frequency, so every protocol is tried on it.
 func BenchmarkFigureDecode(b *testing.B) {
 	folder := b.TempDir()
 	program, path := filepath.Join(folder, "rfidd"), filepath.Join(folder, "c.yaml")
@@ -38,19 +39,30 @@ func BenchmarkFigureDecode(b *testing.B) {
 		b.Run(length, func(b *testing.B) {
 			base := filepath.Join(b.TempDir(), "reads")
 			_, _, live := cost(b, program, "run", "--config", path, "--json", "--duration", length, "--record", base)
-			var ratios, peaks []float64
-			for range 5 {
-				reference, _, _ := cost(b, "md5sum", base+".sigmf-data")
-				seconds, megabytes, output := cost(b, program, "decode", base+".sigmf-data", "--json")
-				if reads(output) != reads(live) {
-					b.Fatalf("%d of %d reads were decoded", reads(output), reads(live))
-				}
-				ratios, peaks = append(ratios, seconds/reference), append(peaks, megabytes)
+			raw := base + ".cf32"
+			if err := os.Symlink(base+".sigmf-data", raw); err != nil {
+				b.Fatal(err)
 			}
-			slices.Sort(ratios)
+			ratios, peak := map[string][]float64{}, 0.0
+			for range 5 {
+				reference, _, _ := cost(b, "md5sum", raw)
+				for unit, args := range map[string][]string{
+					"x-md5sum":               {"decode", base + ".sigmf-data", "--json"},
+					"x-md5sum-all-protocols": {"decode", raw, "--rate", "2e6", "--json"},
+				} {
+					seconds, megabytes, output := cost(b, program, args...)
+					if reads(output) != reads(live) {
+						b.Fatalf("%d of %d reads were decoded", reads(output), reads(live))
+					}
+					ratios[unit], peak = append(ratios[unit], seconds/reference), max(peak, megabytes)
+				}
+			}
+			for unit, values := range ratios {
+				slices.Sort(values)
+				b.ReportMetric(values[2], unit)
+			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(ratios[2], "x-md5sum")
-			b.ReportMetric(slices.Max(peaks), "peak-MB")
+			b.ReportMetric(peak, "peak-MB")
 			b.ReportMetric(float64(reads(live)), "reads")
 		})
 	}

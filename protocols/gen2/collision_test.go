@@ -1,6 +1,10 @@
 package gen2_test
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/rfidd/rfidd/protocols"
+)
 
 // With Q = 0 all the tags answer the first Query.
 func TestOneTagIsReadOutOfMostCollisions(t *testing.T) {
@@ -33,5 +37,23 @@ func TestInventoryBeatsAloha(t *testing.T) {
 	f.readAll(1)
 	if perSlot, perSecond := tags/float64(f.read.AllSlots()), tags/(f.seconds()-start); perSlot < 0.58 || perSecond < 1600 {
 		t.Errorf("%.3f reads a slot, and %.0f a second", perSlot, perSecond)
+	}
+}
+
+func TestLoneTagIsSeldomTakenForACollision(t *testing.T) {
+	for _, name := range []string{"slow-radio", "fastest"} {
+		s, collided := settings(profile(name)), 0
+		s.Q = 0
+		for seed := range uint64(20) {
+			c := channel(s.MinSampleRate())
+			c.Seed = seed
+			f := newField(t, s, c, randomTags(1, 35))
+			f.listener = nil
+			f.runUntil(1, func() bool { return len(f.read.Reads) == 20 })
+			collided += f.read.Slots[protocols.Collided]
+		}
+		if collided > 2 {
+			t.Errorf("%s: %d of 400 replies", name, collided)
+		}
 	}
 }

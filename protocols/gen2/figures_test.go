@@ -99,6 +99,32 @@ func BenchmarkFigureFalseReads(b *testing.B) {
 	}
 }
 
+// RN16s that a listener makes of empty slots, on the link whose search is widest.
+func BenchmarkFigureFalseRN16s(b *testing.B) {
+	const scenes, slots = 40, 5000
+	for name, record := range map[string]func([]complex64) []complex64{"complex": slices.Clip[[]complex64], "real": realOnly} {
+		b.Run(name, func(b *testing.B) {
+			replies := 0
+			for seed := range uint64(scenes) {
+				s := newScene(linkAt(400e3, gen2.FM0, false), 2e6, seed)
+				s.command(s.query("00"))
+				for range slots {
+					s.wait(s.t1() + 30/s.link.BLFHz)
+					s.command("0000")
+				}
+				enginetest.Feed(gen2.NewListener(s.rate, protocols.Hooks{Frame: func(f protocols.Frame) {
+					if f.Direction == protocols.FromTag {
+						replies++
+					}
+				}}), record(s.samples()), 1<<14)
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(scenes*slots, "slots")
+			b.ReportMetric(float64(replies), "false-RN16s")
+		})
+	}
+}
+
 // An inventory of tags of equal strength, until each has been read once.
 func BenchmarkFigureFirstReads(b *testing.B) {
 	const tags = 1000

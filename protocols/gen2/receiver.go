@@ -76,7 +76,7 @@ func newReceiver(link returnLink, front *frontEnd) *receiver {
 	var lead int
 	r.pattern, lead = link.pattern()
 	if r.lead = float64(lead); lead > 0 {
-		r.opening = append(link.preamble()[:lead], r.pattern...)
+		r.opening = slices.Concat(link.preamble()[:lead], r.pattern)
 	}
 	r.baseband = dsp.NewBaseband(r.factor, 0)
 	r.search = dsp.NewSearch(r.baseband, r.pattern, r.chip/(1+link.clockTolerance), r.chip/(1-link.clockTolerance))
