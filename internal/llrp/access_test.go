@@ -188,3 +188,15 @@ func TestASlowRadioFiltersButCannotAccess(t *testing.T) {
 		expect(t, "refusal", culprit(statusOf(c.ask(&wire.AddAccessSpec{AccessSpec: accessSpecOf(1, 0, nil, &wire.C1G2Read{})}))), "207.1 300")
 	}
 }
+
+func TestNoHopLeavesAWriteHalfMade(t *testing.T) {
+	c := start(t, "allow_changes: true", simple).connect()
+	c.do(&wire.AddAccessSpec{AccessSpec: accessSpecOf(1, 0, nil, &wire.C1G2Write{MB: userBank, WriteData: []uint16{1, 2, 3, 4, 5, 6}})}, &wire.EnableAccessSpec{})
+	tags, _ := c.run(roSpecOf(lasting(8000)))
+	for _, tag := range tags {
+		expect(t, "result", describe(tag.OpSpecResult), []string{"Write{0 0 6}"})
+	}
+	if len(tags) < 15 {
+		t.Errorf("%d writes in 20 visits", len(tags))
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/rfidd/rfidd/internal/llrp/wire"
 	"github.com/rfidd/rfidd/protocols/gen2"
@@ -16,7 +17,8 @@ type accessSpec struct {
 	patterns []pattern
 	steps    []gen2.Step // one for each OpSpec
 	changes  bool        // tags
-	limit    int32       // of its executions; 0 for none
+	grace    time.Duration
+	limit    int32 // of its executions; 0 for none
 	begun    atomic.Int32
 
 	// Of the device.
@@ -90,7 +92,7 @@ func (d *device) addAccessSpec(spec *wire.AccessSpec) *wire.Fault {
 		}
 		s.steps, s.changes = append(s.steps, step), s.changes || step.Command != gen2.Read
 	}
-	if stop.AccessSpecStopTrigger == operationCountStop {
+	if s.grace = graceFor(s.steps); stop.AccessSpecStopTrigger == operationCountStop {
 		s.limit = int32(stop.OperationCountValue)
 	}
 	d.accessSpecs.all = append(d.accessSpecs.all, s)

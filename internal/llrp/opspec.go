@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"slices"
+	"time"
 
 	"github.com/rfidd/rfidd/internal/llrp/wire"
 	"github.com/rfidd/rfidd/protocols"
@@ -32,6 +33,21 @@ func stepOf(op wire.OpSpec, mayChange bool) (gen2.Step, *wire.Fault) {
 		return gen2.Step{Command: gen2.Lock, Password: op.AccessPassword, Locks: locks}, cmp.Or(forbid(op, mayChange), fault)
 	}
 	return gen2.Step{}, wire.Refuse(wire.MUnsupportedParameter, "rfidd has no such OpSpec")
+}
+
+// graceFor estimates the longest that steps take. A move, such as writing one word, has a tag's 20 ms
+// (Gen2 6.3.2.11.3.3) and a few commands on a slow link.
+func graceFor(steps []gen2.Step) time.Duration {
+	const move, wordsInRead, most = 30 * time.Millisecond, 32, 2 * time.Second
+	moves := 1 // to look at the tag
+	for _, s := range steps {
+		if s.Command == gen2.Read {
+			moves += 1 + s.Count/wordsInRead
+		} else {
+			moves += 2 + s.Count + len(s.Data)/2
+		}
+	}
+	return min(time.Duration(moves)*move, most)
 }
 
 func forbid[T wire.C1G2Write | wire.C1G2BlockWrite | wire.C1G2BlockErase | wire.C1G2Kill | wire.C1G2Lock](op *T, mayChange bool) *wire.Fault {

@@ -50,7 +50,7 @@ const (
 // schedule ends what is done, starts what should run, and hands back the radios that are not needed.
 func (d *device) schedule() {
 	if r := d.run; r != nil && r.stepDone() {
-		if r.index+1 < len(r.spec.SpecParameter) && r.spent+r.elapsed() < r.duration() {
+		if r.index+1 < len(r.spec.SpecParameter) && r.spent+min(r.elapsed(), r.limit) < r.duration() {
 			d.endStep()
 			d.beginStep(r.index + 1)
 		} else {
@@ -174,7 +174,7 @@ func (d *device) endStep() {
 	for len(d.server.notes) > 0 {
 		d.take(<-d.server.notes)
 	}
-	if r.spent += r.elapsed(); r.report.ROReportTrigger == reportAtAISpecEnd {
+	if r.spent += min(r.elapsed(), r.limit); r.report.ROReportTrigger == reportAtAISpecEnd {
 		d.flush(r.report.N == 0)
 	}
 	kind, event := aiSpecEvents, &wire.AISpecEvent{ROSpecID: r.spec.ROSpecID, SpecIndex: uint16(r.index + 1)}

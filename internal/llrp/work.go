@@ -2,7 +2,7 @@ package llrp
 
 import (
 	"encoding/binary"
-	"slices"
+	"time"
 
 	"github.com/rfidd/rfidd/internal/llrp/wire"
 	"github.com/rfidd/rfidd/internal/reader"
@@ -27,9 +27,15 @@ func (a accessor) applies(s *accessSpec) bool {
 	return (s.ROSpecID == 0 || s.ROSpecID == a.roSpec) && (s.AntennaID == 0 || s.AntennaID == a.antenna)
 }
 
-func (a accessor) Wanted() bool {
-	enabled := a.specs.enabled.Load()
-	return enabled != nil && slices.ContainsFunc(*enabled, a.applies)
+func (a accessor) Grace() (longest time.Duration) {
+	if enabled := a.specs.enabled.Load(); enabled != nil {
+		for _, s := range *enabled {
+			if a.applies(s) {
+				longest = max(longest, s.grace)
+			}
+		}
+	}
+	return longest
 }
 
 func (a accessor) Offer(pc uint16, epc []byte) reader.Work {

@@ -14,10 +14,10 @@ import (
 
 // guest is the engine of an order, at one opening of a radio.
 type guest struct {
-	lease  *Lease
-	order  *Order
-	delay  time.Duration // the loop delay that it was built for
-	wanted bool          // whether access was then
+	lease *Lease
+	order *Order
+	delay time.Duration // the loop delay that it was built for
+	grace time.Duration // and the grace
 
 	engine  protocols.Interrogator // nil if the order cannot be carried out
 	reserve int64                  // as transmission.reserve
@@ -29,8 +29,8 @@ type guest struct {
 	task            task
 }
 
-// accessGrace is how long a tag's steps may go on when its channel's time is up. A visit is so much shorter.
-const accessGrace = 60 * time.Millisecond
+// mostReserve is the share of a visit up to which a grace may take from the inventory.
+const mostReserve = 0.8
 
 // followLease reports whether the nth protocol's next spell belongs to a lease, and sees that no
 // carrier is on but that of the engine whose spell it is.
@@ -46,7 +46,7 @@ func (t *transmission) followLease(n int) (leased bool, err error) {
 		}
 	}
 	g := t.guest
-	current := g != nil && g.order == order && g.delay == t.delay && g.wanted == order.wantsAccess()
+	current := g != nil && g.order == order && g.delay == t.delay && g.grace == order.grace()
 	next := t.turns[n]
 	if leased {
 		if next = nil; current && t.orderLeft() > 0 {
@@ -66,10 +66,15 @@ func (t *transmission) followLease(n int) (leased bool, err error) {
 	return leased, nil
 }
 
-func (o *Order) wantsAccess() bool { return o.Access != nil && o.Access.Wanted() }
+func (o *Order) grace() time.Duration {
+	if o.Access == nil {
+		return 0
+	}
+	return o.Access.Grace()
+}
 
 func (t *transmission) newGuest(n int, lease *Lease, o *Order) *guest {
-	g := &guest{lease: lease, order: o, delay: t.delay, wanted: o.wantsAccess()}
+	g := &guest{lease: lease, order: o, delay: t.delay, grace: o.grace()}
 	if !o.begun {
 		o.begun, o.began = true, t.offset(float64(t.now))
 	}
@@ -94,11 +99,15 @@ func (t *transmission) newGuest(n int, lease *Lease, o *Order) *guest {
 	switch {
 	case m.build == nil || m.hopeless:
 		return cannot("it is too slow for these settings")
-	case g.wanted && !(Mode{Method: chosen.Inventory}).Accesses():
+	case g.grace > 0 && !(Mode{Method: chosen.Inventory}).Accesses():
 		cannot("its method (%s) only takes inventories", m.name)
-	case g.wanted:
-		chosen.Access, chosen.AccessGrace = t.accessFunc(g), accessGrace
+	case g.grace > 0:
+		chosen.Access, chosen.AccessGrace = t.accessFunc(g), g.grace
 		p.Gen2 = &chosen
+		if trial, err := gen2Method(p, l).build(protocols.Hooks{}); err == nil && p.Plan.Dwell > 0 {
+			excess := float64(t.reserveFor(trial, m))/t.info.SampleRate - mostReserve*p.Plan.Dwell.Seconds()
+			chosen.AccessGrace = max(g.grace-time.Duration(max(excess, 0)*float64(time.Second)), 0)
+		}
 		m = gen2Method(p, l)
 	}
 	engine, err := m.build(t.guestHooks(n, g))

@@ -42,8 +42,9 @@ type Order struct {
 
 // Access is what a client wants done to tags. It is called on the radio's goroutine, and must not wait.
 type Access interface {
-	// Wanted tells whether there may be any work, which slows the inventory.
-	Wanted() bool
+	// Grace is how long the work on one tag may take, or 0 if there is none. So much is kept free at
+	// the end of each visit, as far as that allows, so that a change is not left half made.
+	Grace() time.Duration
 	// Offer returns the work for a tag that has just been singulated, or nil.
 	Offer(pc uint16, epc []byte) Work
 }

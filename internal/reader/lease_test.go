@@ -23,7 +23,7 @@ type scribe struct{ offered func() }
 
 type scribing struct{ results []protocols.Result }
 
-func (scribe) Wanted() bool { return true }
+func (scribe) Grace() time.Duration { return time.Second }
 
 func (s scribe) Offer(uint16, []byte) Work {
 	s.offered()

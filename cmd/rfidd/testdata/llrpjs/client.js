@@ -12,7 +12,12 @@ const reader = new LLRPClient({ host, port: Number(port) });
 const list = (v) => [v ?? []].flat();
 const data = (message) => message.toLLRPData().data;
 const upon = (name, wanted = () => true) =>
-  new Promise((resolve) => reader.on(name, (message) => wanted(data(message)) && resolve(data(message))));
+  new Promise((resolve) => reader.on(name, function listener(message) {
+    if (wanted(data(message))) {
+      reader.off(name, listener);
+      resolve(data(message));
+    }
+  }));
 
 let id = 0;
 const send = (name, fields = {}) => reader.send(new LLRPCore[name]({ id: ++id, data: fields }));
