@@ -91,7 +91,7 @@ func (c *content) parseUnstructured() {
 		switch checked, holds := m.link(i); {
 		case checked && !holds:
 			fault = protocols.BadCRC
-		case checked && p.fair(), m.has(i) && p.certain() && !p.adrift:
+		case checked && p.fair(), m.has(i) && p.certain():
 			digits.WriteString(c.bits.Hex(i*pageBits, pageBits))
 			continue
 		default:

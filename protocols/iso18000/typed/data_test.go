@@ -50,18 +50,25 @@ func TestAnyMessageComesBack(t *testing.T) {
 	}
 }
 
-func TestAGapIsNoBit(t *testing.T) {
+// Another tag hides the start of a page's preamble, and something like a bit follows the page.
+func TestAPageIsNotReadASymbolLate(t *testing.T) {
+	const data = "C0E855B5C1369200"
 	s, us := newScene(rate), 0.0
-	for range 100 { // the tag stops before its last bit
-		chips := ppe.chips(binary(dataTID + "1111111111111111"))
-		us = s.say(us+300, s.anyVoice(22), chips[:len(chips)-4]+"0000")
+	for i := range 300 {
+		v, hidden := s.anyVoice(22), 4*(1+i%5)
+		second := strings.Repeat("0", hidden) + ppe.page(binary(data) + "0")[hidden:]
+		us = s.say(us+2500, v, ppe.page(binary(dataTID))+strings.Repeat("0", 32)+second)
 	}
-	got := s.listen()
-	for _, r := range got.Reads {
-		expect(t, r.Details, "data= data_error=page_lost")
+	right := 0
+	for _, r := range s.listen().Reads {
+		if got := enginetest.Value(r.Details, "data") + enginetest.Value(r.Details, "partial_data"); !agrees(got, data) {
+			t.Errorf("the data are %s", got)
+		} else if got == data {
+			right++
+		}
 	}
-	if len(got.Reads) != 100 {
-		t.Errorf("%d reads", len(got.Reads))
+	if right < 100 {
+		t.Errorf("%d pages were read", right)
 	}
 }
 

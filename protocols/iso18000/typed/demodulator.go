@@ -48,15 +48,6 @@ func (d *demodulator) find(x dsp.Integral, s suspicion) (dsp.Sighting, bool) {
 		return found, ok
 	}
 	cells := synch(x, found)
-	// Most of a preamble fits a symbol late too, if the data begin with a 1. Then the last 0 is
-	// missing, and the 1 of SYNCH shows where that is low.
-	if cells[0]+cells[2] > 0 {
-		early := found.Start - chipsPerSymbol*found.Chip
-		if found, ok = d.preambles[ppe].Find(x, early-found.Chip, early+found.Chip, found.Chip); !ok {
-			return found, false
-		}
-		cells = synch(x, found)
-	}
 	// PPE data can differ from the preamble only in filling the two low symbols of SYNCH.
 	const filled = 1.6 // of 2
 	return found, cells[1]*cells[1]+cells[2]*cells[2] < filled
@@ -88,6 +79,10 @@ func (d *demodulator) demodulate(x dsp.Integral, e encoding, s dsp.Sighting) (p 
 	var q quality
 	if e == ppe {
 		q = d.readPPE(&p, &t)
+		// A preamble whose start is hidden fits a symbol late too, if the data begin with a 1. Then
+		// the last 0 is missing and the 1 of SYNCH comes too soon, so their sum is 1 and not −1.
+		cells := synch(x, s)
+		p.slipped = cells[0]+cells[2] > -0.4
 	} else {
 		q = d.readMiller(&p, &t)
 	}
@@ -207,10 +202,6 @@ func (d *demodulator) goesOn(t *tracker, q quality) bool {
 	return misfit < power/2 && misfit < float32(len(d.cells))*(2.5*q.along+0.03)
 }
 
-// faintShare is the margin, as a share of the amplitude, below which a bit is more like a gap or
-// a collision than like a bit, however little noise the others have.
-const faintShare = 0.3
-
 // judge sets the page's odds from the margins. agreed holds the soft value of each cell times the
 // sign that was decided on. Another tag may have spoilt only part of the page, so where the cells
 // about a bit scatter much more than the rest, their own variance counts.
@@ -241,7 +232,6 @@ func (d *demodulator) judge(p *page, cells []cell, agreed []float32) quality {
 		if local := (squares[from+2*reach] - squares[from]) / float32(2*reach*perBit); local > 2*variance {
 			variance = local
 		}
-		p.faint = p.faint || margin < faintShare*q.amplitude
 		if p.odds.add(2 * q.amplitude * margin / variance); !p.clear() {
 			break
 		}

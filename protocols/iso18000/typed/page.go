@@ -41,7 +41,7 @@ type page struct {
 	signal protocols.Signal
 	odds   odds
 
-	faint    bool // a bit was much weaker than the rest
+	slipped  bool // it may have been read a symbol late
 	adrift   bool // it follows lost pages, and is not just where their length puts it
 	cutShort bool // the input ended within it
 	foreign  bool // it is part of a Gen2 reply
@@ -82,7 +82,7 @@ func (p *page) clear() bool { return !p.cutShort && p.odds[3] < mostOdds }
 func (p *page) fair() bool { return p.clear() && p.odds[1] < 50*mostOdds }
 
 // certain tells whether the page can be trusted with no check at all.
-func (p *page) certain() bool { return p.clear() && p.odds[0] < mostOdds && !p.faint }
+func (p *page) certain() bool { return p.clear() && p.odds[0] < mostOdds && !p.slipped && !p.adrift }
 
 func (p *page) symbols() float64 {
 	switch {
