@@ -12,42 +12,51 @@ const convertGroup = 16
 // are each a little-endian int16, and -32768 becomes -1.
 func FromInt16(dst []complex64, src []byte) {
 	n, fast := splitConversion(len(dst), len(src)/4)
+	if fast < n {
+		fromInt16Portable(dst[fast:n], src[4*fast:])
+	}
 	if fast > 0 {
 		fromInt16SIMD(dst[:fast], src)
 	}
-	fromInt16Portable(dst[fast:n], src[4*fast:])
 }
 
 // FromInt8 is FromInt16 for signed bytes, as a HackRF gives them. -128 becomes -1.
 func FromInt8(dst []complex64, src []byte) {
 	n, fast := splitConversion(len(dst), len(src)/2)
+	if fast < n {
+		fromInt8Portable(dst[fast:n], src[2*fast:])
+	}
 	if fast > 0 {
 		fromInt8SIMD(dst[:fast], src)
 	}
-	fromInt8Portable(dst[fast:n], src[2*fast:])
 }
 
 // FromUint8 is FromInt16 for bytes centred on 127.5, as an RTL-SDR gives them. A step is 1/128, as
 // in FromInt8.
 func FromUint8(dst []complex64, src []byte) {
 	n, fast := splitConversion(len(dst), len(src)/2)
+	if fast < n {
+		fromUint8Portable(dst[fast:n], src[2*fast:])
+	}
 	if fast > 0 {
 		fromUint8SIMD(dst[:fast], src)
 	}
-	fromUint8Portable(dst[fast:n], src[2*fast:])
 }
 
 // FromFloat32 is FromInt16 for little-endian float32, which it does not scale. NaN and infinities
 // become 0. src may be the memory of dst.
 func FromFloat32(dst []complex64, src []byte) {
 	n, fast := splitConversion(len(dst), len(src)/8)
+	if fast < n {
+		fromFloat32Portable(dst[fast:n], src[8*fast:])
+	}
 	if fast > 0 {
 		fromFloat32SIMD(dst[:fast], src)
 	}
-	fromFloat32Portable(dst[fast:n], src[8*fast:])
 }
 
 // splitConversion returns the samples to convert, and how many of them the SIMD kernel takes.
+// Its callers convert the rest first, so that they need keep nothing across the call of the kernel.
 func splitConversion(room, samples int) (n, fast int) {
 	if room < samples {
 		panic("dsp: dst is too short for the samples in src")

@@ -67,7 +67,7 @@ func peerCases(a *peerArena) (cases []peerCase) {
 			}
 		}})
 	}
-	for _, c := range []struct{ taps, factor int }{{16, 1}, {128, 1}, {4, 4}, {25, 25}, {64, 8}, {256, 16}} {
+	for _, c := range []struct{ taps, factor int }{{16, 1}, {128, 1}, {4, 4}, {25, 25}, {64, 8}, {512, 64}} {
 		d, n := newDecimator(taps[:c.taps], c.factor), (basebandBlock-c.taps)/c.factor+1
 		cases = append(cases, peerCase{
 			fmt.Sprintf("filter/%dby%d", c.taps, c.factor), "filter", n, c.taps, float64(c.factor), 1e-6 * float64(c.taps),

@@ -7,7 +7,7 @@ func kernelPolyphase(taps int) polyphase {
 }
 
 func TestPolyphaseMatchesPortable(t *testing.T) {
-	for _, taps := range []int{4, 20, 36} {
+	for _, taps := range []int{4, 8, 16, 20, 36} {
 		p := kernelPolyphase(taps)
 		for _, n := range kernelLengths() {
 			src, at, stride := kernelInput(n, 1), int64(n)<<25, int64(2+n%5)<<30+12345
