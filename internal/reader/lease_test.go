@@ -84,6 +84,22 @@ func TestAnOrderKeepsToThePlanAndLeavesOtherProtocolsTheirTurns(t *testing.T) {
 	spy.checkRamps(t)
 }
 
+func TestAClientsAccessStaysOutOfCaptures(t *testing.T) {
+	offers := 0
+	order := &Order{For: time.Hour, Access: scribe{func() { offers++ }}, Notes: make(chan Note, 4096)}
+	r, _, _ := leased(configure(t, cheap+", sim: {tags: [{count: 1}]}"), Options{Duration: time.Second}, order)
+	c := &capturing{Capture: Capture{IQ: make([]complex64, 0, 250_000)}, full: make(chan struct{})}
+	r.current()[0].capture.Store(c)
+	if _, err := r.Run(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	names := map[string]int{}
+	l := NewListener(gen2.Name, c.SampleRate, protocols.Hooks{Frame: func(f protocols.Frame) { names[f.Name]++ }})
+	if l.Feed(0, c.IQ); offers < 2 || names["ACK"] < 2 || names["Write"] > 0 {
+		t.Errorf("after %d offers it has %v", offers, names)
+	}
+}
+
 func TestNotesThatNobodyTakesCostTheAirNothing(t *testing.T) {
 	reads := func(room int) (published, dropped int) {
 		order := &Order{For: time.Hour, Notes: make(chan Note, room), Dropped: func() { dropped++ }}

@@ -26,12 +26,14 @@ func (t *transmission) accessFunc(g *guest) gen2.AccessFunc {
 			return nil, nil
 		}
 		g.task = task{work: work, pc: pc, id: fmt.Sprintf("%X", epc)}
+		t.private = true // any step, or one that it leads to, may carry a password
 		return work.Steps(), func(_ *protocols.Read, results []protocols.Result) { t.finishTask(g, results) }
 	}
 }
 
 // finishTask hands the results over, and publishes those of the steps that may have changed the tag.
 func (t *transmission) finishTask(g *guest, results []protocols.Result) {
+	t.private = false
 	if g.task.finished = g.task.work.Finish(results); !g.task.finished {
 		g.task = task{}
 		return
@@ -57,7 +59,7 @@ func describeChange(s gen2.Step) (bodies []event.OperationBody) {
 	case gen2.Kill:
 		return []event.OperationBody{{Action: protocols.Kill}}
 	}
-	banks := [...]string{"kill_password", "access_password", gen2.EPCBank.String(), gen2.TIDBank.String(), gen2.UserBank.String()}
+	banks := [...]string{"kill-password", "access-password", gen2.EPCBank.String(), gen2.TIDBank.String(), gen2.UserBank.String()}
 	for i, state := range [...]protocols.LockState{s.Locks.KillPassword, s.Locks.AccessPassword, s.Locks.EPC, s.Locks.TID, s.Locks.User} {
 		if state != "" {
 			bodies = append(bodies, event.OperationBody{Action: protocols.LockMemory, Bank: banks[i], Lock: state})
