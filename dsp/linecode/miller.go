@@ -1,5 +1,7 @@
 package linecode
 
+import "math"
+
 // MillerState is what a Miller encoder remembers between symbols. The zero value, a positive
 // level after a 1, is also the state in which a plain subcarrier leaves it.
 type MillerState uint8
@@ -54,17 +56,11 @@ func (d *MillerDetector) Detect(bits []uint8, start MillerState, soft []float32,
 	score[start] = 0
 	d.from = d.from[:0]
 	for ; len(soft) >= 2; soft = soft[2:] {
-		next := [4]float32{impossible, impossible, impossible, impossible}
-		var from [4]MillerState
-		for state := range MillerState(4) {
-			for bit := range uint8(2) {
-				first, second, after := state.next(bit)
-				if s := score[state] + float32(first)*soft[0] + float32(second)*soft[1]; s > next[after] {
-					next[after], from[after] = s, state
-				}
-			}
-		}
-		score, d.from = next, append(d.from, from)
+		// Each state is reached from two others, by the same symbol: this is next, turned round.
+		steady, turning := soft[0]+soft[1], soft[0]-soft[1]
+		from := [4]MillerState{better(&score, 1, 3), better(&score, 0, 2), better(&score, 0, 3), better(&score, 1, 2)}
+		score = [4]float32{score[from[0]] - turning, score[from[1]] + turning, score[from[2]] + steady, score[from[3]] - steady}
+		d.from = append(d.from, from)
 		bits = append(bits, 0)
 	}
 	var best MillerState
@@ -81,4 +77,10 @@ func (d *MillerDetector) Detect(bits []uint8, start MillerState, soft []float32,
 		best = d.from[i][best]
 	}
 	return bits
+}
+
+// better returns the state with the higher score, by the sign of the difference, since a branch
+// would be mispredicted half the time.
+func better(score *[4]float32, a, b MillerState) MillerState {
+	return (a + (b-a)*MillerState(math.Float32bits(score[a]-score[b])>>31)) & 3
 }

@@ -42,7 +42,8 @@ func (r *receiver) resolve(shape replyShape) *reply {
 		}
 	}
 	for _, c := range r.candidates {
-		if found != nil && shape == rn16Reply && !r.endsNear(c, found) {
+		// An RN16 awaits its ACK. In a collision any tag will do, and rivals would only cost time.
+		if found != nil && shape == rn16Reply && (found.crowded && found.margin >= leastMargin || !r.endsNear(c, found)) {
 			continue
 		}
 		if consider(c); found != nil && (found.check == protocols.CRCGood || found.sound() && found.clarity >= ampleClarity) {
