@@ -146,11 +146,13 @@ func (f *fsk) levels(from, to int, band float64) toneLevels {
 
 func (l toneLevels) ebn0() float64 { return l.power / l.noise }
 
+// llr is the log-likelihood ratio of a decision with a margin.
+func (l toneLevels) llr(margin float64) float64 { return 2 * math.Sqrt(l.power) / l.noise * margin }
+
 // doubt is how many of the decisions with these margins are to be expected to be wrong.
 func (l toneLevels) doubt(margins []float64) (errors float64) {
-	weight := 2 * math.Sqrt(l.power) / l.noise
 	for _, m := range margins {
-		errors += wrongOdds(weight * m)
+		errors += wrongOdds(l.llr(m))
 	}
 	return errors
 }

@@ -71,16 +71,19 @@ func (v *trellis) follow(f *fsk, t float64, zeros, n int) {
 	clear(f.margins[n-stateBits:])
 }
 
+// fit is the score of the one path that has some bits from time t on.
+func (f *fsk) fit(t float64, bits []uint8) float64 {
+	s, last := survivor{end: t}, uint8(0)
+	for _, next := range bits {
+		s, last = s.extend(f, last, next), next
+	}
+	return s.score
+}
+
 // refine moves each tone, and the clock with it, to where the first n bits that were decided fit
 // best, and returns the best start near t. A wrong bit spoils only the few that a reference remembers.
 func refine(f *fsk, t, centre float64, n int) float64 {
-	fit := func(start float64) float64 {
-		s, last := survivor{end: start}, uint8(0)
-		for _, next := range f.bits[:n] {
-			s, last = s.extend(f, last, next), next
-		}
-		return s.score
-	}
+	fit := func(start float64) float64 { return f.fit(start, f.bits[:n]) }
 	for bit := range uint8(2) {
 		retune := func(tone float64) float64 {
 			f.tune(bit, tone)

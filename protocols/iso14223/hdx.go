@@ -256,6 +256,9 @@ func (r *hdxReceiver) judge(origin float64, l toneLevels) *telegram {
 	// looks displaced is believed only where a slip is out of the question.
 	displaced := t.trailer&0x7F == startISO>>1 || t.trailer&0x3F == startISO>>2 || t.trailer&0xFF == startISO<<1
 	stops := !displaced || l.ebn0() > strongEbN0 && t.code&0xFF != 0
+	if t.trailer&0xFF != startISO && l.ebn0() <= strongEbN0 { // the start byte alone must show its place
+		stops = stops && r.startIsSure(l)
+	}
 	if first == startTI {
 		// Two wrong bits make a TI tag of an animal's, so a weak one must also go on with the first
 		// 15 bits of its code again.

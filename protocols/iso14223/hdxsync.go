@@ -150,3 +150,27 @@ func (r *hdxReceiver) placeStart(ones float64) (start float64, ok bool) {
 	ebn0 := f.levels(hdxLeadIn, hdxCodeAt, r.lane.band).ebn0()
 	return start, ebn0 > leastEbN0/2 && (wrong == 0 || wrong == 1 && ebn0 < strongEbN0)
 }
+
+// startIsSure tells whether the start byte's ones fit far better where they were decided to be than
+// a bit sooner or later, among the same bits that follow. A start that is off by a beat of the tones
+// is made good by a 0 too many or too few, so each reading is tried at every timing within a bit.
+func (r *hdxReceiver) startIsSure(l toneLevels) bool {
+	const leastLLR = 9
+	f := &r.fsk
+	fit := func(bits []uint8) (best float64) {
+		for shift := -hdxBit / 2; shift <= hdxBit/2; shift += 0.5 {
+			best = max(best, f.fit(f.edges[0]+shift, bits))
+		}
+		return best
+	}
+	decided := [hdxCodeAt + 8]uint8(f.bits)
+	own := fit(decided[:])
+	for _, from := range [...]int{hdxLeadIn, hdxLeadIn + 1} {
+		moved := decided
+		moved[from], moved[from+6] = moved[from+6], moved[from]
+		if l.llr(own-fit(moved[:])) < leastLLR {
+			return false
+		}
+	}
+	return true
+}

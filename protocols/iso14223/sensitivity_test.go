@@ -19,9 +19,15 @@ func fdxTrial(telegrams int) trial {
 	}
 }
 
-func hdxTrial(s *scene, code uint64, ebn0dB float64) {
-	s.field(0.008+0.001*s.signed()).hdx(hdxTelegram(code), ebn0dB, 134.2e3+3e3*s.signed(), 123.7e3+3e3*s.signed(), 0).pause(0.003)
+func hdxTrialWith(trailer uint64) trial {
+	return func(s *scene, code uint64, ebn0dB float64) {
+		bits := hdxLeadIn + "01111110" + payload(code, trailer)
+		s.field(0.008+0.001*s.signed()).hdx(bits, ebn0dB, 134.2e3+3e3*s.signed(), 123.7e3+3e3*s.signed(), 0).pause(0.003)
+	}
 }
+
+// Without a stop byte, nothing but the start byte shows that a telegram is not displaced.
+var hdxTrial, bareHDXTrial = hdxTrialWith(0x7E), hdxTrialWith(0)
 
 // populate adds so many random tags, one after another, and returns their ids.
 func (s *scene) populate(add trial, ebn0dB float64, tags int) []string {
@@ -57,6 +63,19 @@ func TestSensitivity(t *testing.T) {
 	}
 }
 
+// A code that starts with zeros passes its CRC with one more. With these tones, a start that is a
+// beat early and that extra 0 fit nearly as well as the truth.
+func TestAWeakHDXTelegramIsNotReadABitEarly(t *testing.T) {
+	const code, id, telegrams = 0x80003D2B796F8A4C, "244186720946764", 400
+	s := newScene(96e3, 1)
+	for range telegrams {
+		s.field(0.008+0.001*s.signed()).hdx(hdxLeadIn+"01111110"+payload(code, 0), 8, 134.3e3, 123.5e3, 0).pause(0.003)
+	}
+	if got := listen(s.samples(25), s.rate); len(got.Unique) != 1 || got.Unique[id] < 0.8*telegrams {
+		t.Errorf("read %v", got.Unique)
+	}
+}
+
 func BenchmarkFigureSensitivity(b *testing.B) {
 	of := func(add trial) func(float64) (float64, int) {
 		return func(ebn0dB float64) (float64, int) { return shareRead(add, ebn0dB, 500) }
@@ -64,6 +83,7 @@ func BenchmarkFigureSensitivity(b *testing.B) {
 	for _, c := range []enginetest.Curve{
 		{Name: "FDX-B", EbN0dB: []float64{5, 6, 7, 8, 9, 10, 16}, Trial: of(fdxTrial(1)), Bound: fdxBound(1)},
 		{Name: "FDX-B-three-telegrams", EbN0dB: []float64{1, 2, 3, 4, 5}, Trial: of(fdxTrial(3)), Bound: fdxBound(3)},
+		{Name: "HDX-no-stop-byte", EbN0dB: []float64{6, 7, 8, 9, 10, 11, 12}, Trial: of(bareHDXTrial), Bound: hdxBound},
 		{Name: "HDX", EbN0dB: []float64{5, 6, 7, 8, 9, 10, 11, 12, 14, 24}, Trial: of(hdxTrial), Bound: hdxBound},
 	} {
 		c.Run(b)
@@ -76,18 +96,19 @@ func BenchmarkFigureSpeed(b *testing.B) {
 			enginetest.Speed(b, float64(len(iq))/rate, func() { listen(iq, rate) })
 		})
 	}
-	second := func(rate float64, add trial) *scene {
+	second := func(rate float64, add trial, ebn0dB float64) *scene {
 		s := newScene(rate, 1)
 		for len(s.iq) < int(rate) {
-			add(s, catCode, 20)
+			add(s, catCode, ebn0dB)
 		}
 		return s
 	}
 	const rate = iso14223.PreferredSampleRate
-	run("FDX-B/IQ-250k", second(rate, fdxTrial(3)).samples(10), rate)
-	run("FDX-B/envelope-134k", mapped(second(carrierHz, fdxTrial(3)).samples(0), envelope), carrierHz)
-	run("HDX/IQ-250k", second(rate, hdxTrial).samples(10), rate)
-	run("HDX/real-2M", mapped(second(2e6, hdxTrial).samples(carrierHz), realPart), 2e6)
+	run("FDX-B/IQ-250k", second(rate, fdxTrial(3), 20).samples(10), rate)
+	run("FDX-B/envelope-134k", mapped(second(carrierHz, fdxTrial(3), 20).samples(0), envelope), carrierHz)
+	run("HDX/IQ-250k", second(rate, hdxTrial, 20).samples(10), rate)
+	run("HDX/IQ-250k-at-6dB", second(rate, hdxTrial, 6).samples(10), rate) // every detector is tried
+	run("HDX/real-2M", mapped(second(2e6, hdxTrial, 20).samples(carrierHz), realPart), 2e6)
 	run("noise/IQ-250k", newScene(rate, 1).field(1).samples(10), rate)
 	run("advanced/IQ-250k", advancedRecording(b, rate), rate)
 }
