@@ -162,11 +162,13 @@ func (r *Reader) openContent(seeker io.ReadSeeker, stated, named format) error {
 	if len(head) == 0 {
 		return cause(err, errors.New("it is empty"))
 	}
-	switch chosen := cmp.Or(stated, named); {
+	switch chosen, foreign := cmp.Or(stated, named), refuseForeign(head); {
 	case isWAV(head):
 		return r.openWAV(stated.datatype)
 	case isTar(head):
 		return r.openArchive(seeker, stated.datatype)
+	case foreign != nil && chosen.datatype == datatype{}: // bare samples may begin with anything
+		return foreign
 	case chosen == format{}:
 		return errors.New("the format is not known; give it with --format: " + usualFormats)
 	case chosen.container == formatWAV:

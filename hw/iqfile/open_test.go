@@ -257,7 +257,8 @@ func TestNumbersThatAreNotFiniteAreFilledIn(t *testing.T) {
 
 func TestOpenErrors(t *testing.T) {
 	all := files{"empty.cf32": "", "part.cf32": "123", "a.cu8": "1234", "a.bin": "1234", "a.wav": "1234",
-		"a.sigmf": "1234", "a.sigmf.gz": "1234", "g001_915M_0.5k.cu8": "1234"}
+		"a.sigmf": "1234", "a.sigmf.gz": "1234", "g001_915M_0.5k.cu8": "1234",
+		"packed": "\x1f\x8b\x08\x00", "a.flac": "fLaC\x00", "big.wav": "RIFX\x00\x00\x00\x04WAVE", "flac.cu8": "fLaC"}
 	for _, c := range []struct {
 		name string
 		o    Options
@@ -278,6 +279,10 @@ func TestOpenErrors(t *testing.T) {
 		{"a.wav", Options{}, "no WAV header"},
 		{"a.sigmf", Options{}, "no SigMF archive"},
 		{"a.sigmf.gz", Options{}, "compressed"},
+		{"packed", Options{}, "compressed"},
+		{"a.flac", Options{}, "convert it to WAV"},
+		{"big.wav", Options{}, "convert it to WAV"},
+		{"flac.cu8", Options{}, "give it with --rate"},
 	} {
 		_, err := Open(all.create(t, c.name), c.o)
 		expectError(t, err, c.want)

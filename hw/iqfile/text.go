@@ -29,6 +29,9 @@ const (
 var counterHeading = regexp.MustCompile(
 	`(?i)^"?(?:time\w*|t|index|n|seconds?|samples?)?(?: ?[(\[].*[)\]])?"?[,;\t] ?"?\pL|^(?:time|t) +\pL`)
 
+// soxHeading begins sox's .dat format, whose first column is the time.
+var soxHeading = regexp.MustCompile(`^; Sample Rate ([\d.e+]+)`)
+
 // swappedHeading matches headings that put Q before I.
 var swappedHeading = regexp.MustCompile(`(?i)\b(?:q|im|imag\w*)"?[,;\t ]+"?(?:i|re|real)"?\s*$`)
 
@@ -68,6 +71,9 @@ func (r *Reader) openText(pm3 bool) error {
 		}
 		if counterHeading.Match(line) {
 			t.counter = 1
+		}
+		if m := soxHeading.FindSubmatch(line); m != nil {
+			t.counter, r.info.SampleRate = 1, figure(string(m[1]), "")
 		}
 		t.swapped, doubtful = t.swapped || swappedHeading.Match(line), 0
 		if numberCell.Match(line) {
@@ -114,6 +120,8 @@ func (r *Reader) readText(buf []complex64) (int, error) {
 		case t.cut:
 			r.warn(fmt.Sprintf("it ends in mid-sample, at line %d", t.line))
 			return i, io.EOF
+		case columns > 0:
+			return i, fmt.Errorf("line %d is not a sample like those before it: its columns number %d, and theirs %d", t.line, columns, t.columns)
 		default:
 			return i, fmt.Errorf("line %d is not a sample like those before it: %.40q", t.line, line)
 		}
