@@ -21,6 +21,8 @@ const (
 	// As shares of the carrier: every engine copes with harmlessDC, and what is under certainDC is
 	// not itself a carrier that could be read beside this one.
 	harmlessDC, certainDC = 0.12, 0.5
+	// A ring that is more than smallRing of its radii from zero is no larger than a reply may be.
+	smallRing = 8
 )
 
 // findRing tries the circles through some threes of samples, and refines the one that holds most.
@@ -57,10 +59,24 @@ func findRing(x []complex64, dc complex128) (best ring, ok bool) {
 	}
 	// In noise a narrow ring holds those samples that happen to suit it, so a wide one must agree.
 	wide := best.holds(&storage, &picks, 3*ringWidth)
+	if cmplx.Abs(best.centre-dc) > smallRing*best.radius && elongation(picks[:], best.centre) > 0.3 { // a tag's two states, in noise
+		return best, false
+	}
 	if centre := fitRing(wide).centre; cmplx.Abs(centre-dc) < harmlessDC*best.radius || roughness(wide, dc) < 1.3*roughness(wide, centre) {
 		best.centre = dc
 	}
 	return best, true
+}
+
+// elongation is 0 for points that lie evenly round a centre, and 1 for those on a line through it.
+func elongation(points []complex128, centre complex128) float64 {
+	var squares complex128
+	for _, p := range points {
+		if d := p - centre; d != 0 {
+			squares += d * d * complex(1/power(d), 0)
+		}
+	}
+	return cmplx.Abs(squares) / float64(len(points))
 }
 
 // roughness is the standard deviation of the points' distances from a centre.

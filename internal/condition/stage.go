@@ -47,7 +47,8 @@ type Stage struct {
 const (
 	windowSeconds, longestWindow = 8e-3, 16384
 	// restSeconds is how long what a look has found is taken to hold, unless a glance shows a change.
-	restSeconds = 0.1
+	// If it has found nothing, the next is due after idleSeconds.
+	restSeconds, idleSeconds = 0.5, 0.1
 	// A trial outlasts the slowest cycle of any reader, which is that for HDX.
 	trialSeconds, longestTrial = 0.1, 1 << 19
 	// retrialSeconds bounds the time that goes on trials while tags are being read.
@@ -143,7 +144,11 @@ func (s *Stage) look(start int64, iq []complex64) {
 	case start >= s.tryAgain:
 		s.rival = &correction{gain: next.gain, dc: r.centre, declip: s.declip}
 	}
-	s.schedule.looked(start, start+int64(restSeconds*s.rate), iq, found)
+	rest := idleSeconds
+	if found {
+		rest = restSeconds
+	}
+	s.schedule.looked(start, start+int64(rest*s.rate), iq, found)
 	if s.adopt(next); s.rival == nil && !s.declip && start >= s.tryAgain && s.clipping.measure(iq, s.dc) {
 		s.rival = &correction{gain: s.gain, dc: s.dc, declip: true}
 	}
