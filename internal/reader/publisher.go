@@ -70,13 +70,20 @@ const (
 
 const (
 	inboxReports, batchEvents = 16384, 1024
+	// gatherTime lets a recording's reports add up, since each waking and each write costs more
+	// than a read does to decode.
+	gatherTime = 5 * time.Millisecond
 	// maxClockError is how far a live radio's clock may stray from the wall clock before its
 	// events are dated afresh. Until then the steps between their times are exact.
 	maxClockError = 250 * time.Millisecond
 )
 
 func newPublisher(c *config.Config, o Options) *publisher {
-	p := &publisher{reader: c.Reader, timeout: c.Presence.Timeout, options: o, inbox: make(chan report, inboxReports)}
+	room := inboxReports
+	if o.ReadsOnly { // a recording can wait, and the collector scans the whole inbox
+		room = batchEvents / 2
+	}
+	p := &publisher{reader: c.Reader, timeout: c.Presence.Timeout, options: o, inbox: make(chan report, room)}
 	p.dropped = o.Metrics.Sink("pipeline", func() float64 { return float64(len(p.inbox)) })
 	return p
 }
@@ -119,6 +126,9 @@ func (p *publisher) run() {
 		p.mutex.Unlock()
 		if p.beats.Add(1); len(p.batch) >= batchEvents || len(p.batch) > 0 && len(p.inbox) == 0 {
 			p.options.Publish(p.batch)
+			if p.options.ReadsOnly && len(p.batch) < cap(p.inbox)/2 {
+				time.Sleep(gatherTime)
+			}
 			p.batch = p.batch[:0]
 		}
 	}
