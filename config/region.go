@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/rfidd/rfidd/hw"
+	"github.com/rfidd/rfidd/protocols/iso14223"
 )
 
 // Plan says where a radio may transmit, and for how long. It visits the channels in a shuffled
@@ -66,7 +67,7 @@ var europeanMicrowave = Plan{
 	ChannelsHz: raster(2446.5e6, 500e3, 15), WidthHz: 500e3, Dwell: 4 * time.Second, edges: hw.Range{Min: 2446e6, Max: 2454e6},
 }
 
-var lowFrequency = &band{Range: hw.Range{Min: 119e3, Max: 140e3}, centreHz: 134.2e3}
+var lowFrequency = &band{Range: hw.Range{Min: 119e3, Max: 140e3}, centreHz: iso14223.CarrierHz}
 
 func raster(firstHz, stepHz float64, count int) []float64 {
 	channels := make([]float64, count)

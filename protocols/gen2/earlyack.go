@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // An early ACK lets a radio whose loop delay exceeds T2 meet it all the same. What is written now
@@ -74,9 +75,9 @@ func (l Link) ackTime() float64 { return l.rn16End(1) + safeT2*l.tagPeriod(1) }
 func (l Link) validateEarlyACK() error {
 	switch {
 	case l.Encoding != FM0:
-		return settingError("encoding", "early-ack needs fm0, got "+l.Encoding.String())
+		return setting.Errorf("encoding", "early-ack needs fm0, got %v", l.Encoding)
 	case l.ackTime() < l.rn16End(-1)+minT2*l.tagPeriod(-1):
-		return settingError("blf", "tags' clocks differ too much at this frequency for early-ack; use 40e3, which allows the longest delay too")
+		return setting.Errorf("blf", "tags' clocks differ too much at this frequency for early-ack; use 40e3, which allows the longest delay too")
 	}
 	return nil
 }

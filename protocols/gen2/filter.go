@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Bank is a part of a tag's memory. Its value is the MemBank field (6.3.2.1).
@@ -75,9 +76,9 @@ const (
 func (s Settings) validateFilters() error {
 	switch {
 	case s.Sel != SelAll && s.Sel != SelSL && s.Sel != SelNotSL:
-		return settingError("sel", "must be all, sl or not-sl")
+		return setting.Errorf("sel", "must be all, sl or not-sl")
 	case len(s.Filters) > MaxFilters:
-		return settingError("filters", fmt.Sprintf("has %d entries, and the limit is %d", len(s.Filters), MaxFilters))
+		return setting.Errorf("filters", "has %d entries, and the limit is %d", len(s.Filters), MaxFilters)
 	}
 	for i, f := range s.Filters {
 		if key, reason := s.filterFault(f, i == len(s.Filters)-1); key != "" {
@@ -88,7 +89,7 @@ func (s Settings) validateFilters() error {
 }
 
 func filterError(i int, key, reason string) error {
-	return settingError(fmt.Sprintf("filters[%d].%s", i, key), reason)
+	return setting.Errorf(fmt.Sprintf("filters[%d].%s", i, key), "%s", reason)
 }
 
 func (s Settings) filterFault(f Filter, last bool) (key, reason string) {
@@ -128,9 +129,9 @@ func (s Settings) ValidateProbe() error {
 	}
 	switch {
 	case s.Sel != SelAll && len(s.Filters) == 0:
-		return settingError("sel", "needs filters with the inventory method probe")
+		return setting.Errorf("sel", "needs filters with the inventory method probe")
 	case s.accesses():
-		return settingError("read", "needs the inventory method ack")
+		return setting.Errorf("read", "needs the inventory method ack")
 	}
 	return s.Validate()
 }

@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Encoding is how tags encode their replies. Its value is the M field of a Query (table 6.21).
@@ -139,22 +139,22 @@ func (dr DivideRatio) blfRange(rtcalSeconds float64) (lowHz, highHz float64) {
 func (l Link) Validate() error {
 	switch {
 	case l.Tari < minTari || l.Tari > maxTari:
-		return settingError("tari", fmt.Sprintf("must be from 6.25us to 25us, got %v", l.Tari))
+		return setting.Errorf("tari", "must be from 6.25us to 25us, got %v", l.Tari)
 	case !(l.Data1 >= minData1 && l.Data1 <= maxData1):
-		return settingError("data1", fmt.Sprintf("must be from 1.5 to 2 (in Tari), got %g", l.Data1))
+		return setting.Errorf("data1", "must be from 1.5 to 2 (in Tari), got %g", l.Data1)
 	case !(l.BLFHz >= minBLFHz && l.BLFHz <= maxBLFHz):
-		return settingError("blf", fmt.Sprintf("must be from 40e3 to 640e3 (in Hz), got %g", l.BLFHz))
+		return setting.Errorf("blf", "must be from 40e3 to 640e3 (in Hz), got %g", l.BLFHz)
 	case l.Encoding > Miller8:
-		return settingError("encoding", "must be fm0, miller2, miller4 or miller8")
+		return setting.Errorf("encoding", "must be fm0, miller2, miller4 or miller8")
 	case l.Modulation > SSBASK:
-		return settingError("modulation", "must be pr-ask, dsb-ask or ssb-ask")
+		return setting.Errorf("modulation", "must be pr-ask, dsb-ask or ssb-ask")
 	}
 	if _, ok := l.divideRatio(); !ok {
 		low, _ := DR8.blfRange(l.rtcalSeconds())
 		_, high := DR64Over3.blfRange(l.rtcalSeconds())
-		return settingError("blf", fmt.Sprintf(
+		return setting.Errorf("blf",
 			"%g kHz cannot be had with tari %v and data1 %g, which allow %.0f to %.0f kHz; change one of them",
-			l.BLFHz/1e3, l.Tari, l.Data1, math.Ceil(low/1e3), math.Floor(high/1e3)))
+			l.BLFHz/1e3, l.Tari, l.Data1, math.Ceil(low/1e3), math.Floor(high/1e3))
 	}
 	return nil
 }
@@ -173,10 +173,6 @@ func (l Link) ValidateRate(sampleRate float64) error {
 	if l.BLFHz*l.Tari.Seconds() < 1 {
 		key, value = "tari", l.Tari.String()
 	}
-	return settingError(key, fmt.Sprintf("%s needs a sample_rate of at least %ge6, got %ge6",
-		value, l.MinSampleRate()/1e6, sampleRate/1e6))
-}
-
-func settingError(key, reason string) error {
-	return &protocols.SettingError{Key: key, Reason: reason}
+	return setting.Errorf(key, "%s needs a sample_rate of at least %ge6, got %ge6",
+		value, l.MinSampleRate()/1e6, sampleRate/1e6)
 }

@@ -51,6 +51,28 @@ func TestNoiseIsNeverAnRN16(t *testing.T) {
 	}
 }
 
+// The receiver repairs bits that noise has left in doubt, and must leave alone one that was sent wrong.
+func TestAnEPCWithOneWrongBitIsNoRead(t *testing.T) {
+	sound := withCRC16(binary("x3000 x3074257BF7194E4000001A85"))
+	for _, encoding := range encodings[:2] {
+		s := newScene(linkAt(160e3, encoding, false), 1e6, 5)
+		s.ebn0dB = 18
+		for wrong := range len(sound) + 1 { // the last is whole
+			bits, rn16 := []byte(sound), s.rn16()
+			if wrong < len(bits) {
+				bits[wrong] ^= 1
+			}
+			s.command(s.query("00"))
+			s.reply(rn16)
+			s.command("01" + rn16)
+			s.reply(string(bits))
+		}
+		if heard := listen(s.samples(), s.rate, 4096); len(heard.Reads) != 1 || heard.Rounds != len(sound)+1 || heard.Reads[0].Time < int64(0.99*s.now*s.rate) {
+			t.Errorf("%v: %v in %d rounds", encoding, heard.Unique, heard.Rounds)
+		}
+	}
+}
+
 func TestNoiseWithoutACarrierGivesNoReply(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	iq := make([]complex64, 1<<20)

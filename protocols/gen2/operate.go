@@ -4,18 +4,18 @@ import (
 	"cmp"
 	"encoding/binary"
 	hexadecimal "encoding/hex"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Check returns a *protocols.SettingError if op cannot be done. Its Offset and Count are in words,
 // or for a lock in blocks of user memory. A lock's Bank may be kill-password or access-password.
 func (in *Interrogator) Check(op protocols.Operation) error {
 	if in.settings.EarlyACK {
-		return settingError("operation", "needs the inventory method ack")
+		return setting.Errorf("operation", "needs the inventory method ack")
 	}
 	return CheckOperation(op)
 }
@@ -23,7 +23,7 @@ func (in *Interrogator) Check(op protocols.Operation) error {
 // CheckOperation is Check for any Interrogator that does not use EarlyACK.
 func CheckOperation(op protocols.Operation) error {
 	if id := parseID(op.ID); id == nil || len(id)%2 != 0 || len(id) > maxEPCBytes {
-		return settingError("id", fmt.Sprintf("must be an EPC of a multiple of 4 hexadecimal digits, up to %d, got %.140q", 2*maxEPCBytes, op.ID))
+		return setting.Errorf("id", "must be an EPC of a multiple of 4 hexadecimal digits, up to %d, got %.140q", 2*maxEPCBytes, op.ID)
 	}
 	s, err := stepFor(op)
 	if err != nil {
@@ -60,23 +60,23 @@ func stepFor(op protocols.Operation) (Step, error) {
 	wholeTag := op.Action == protocols.WriteID || op.Action == protocols.Kill
 	switch {
 	case !known:
-		return s, settingError("operation", fmt.Sprintf("must be read, write, write_id, erase, lock or kill, got %q", op.Action))
+		return s, setting.Errorf("operation", "must be read, write, write_id, erase, lock or kill, got %q", op.Action)
 	case len(op.Password) != 0 && len(op.Password) != 4:
-		return s, settingError("password", "must have 8 hexadecimal digits")
+		return s, setting.Errorf("password", "must have 8 hexadecimal digits")
 	case op.Block && s.Command != BlockWrite:
-		return s, settingError("block", "is only for writing")
+		return s, setting.Errorf("block", "is only for writing")
 	case wholeTag && (op.Bank != "" || op.Offset != 0):
-		return s, settingError("bank", "and offset are not for "+string(op.Action))
+		return s, setting.Errorf("bank", "and offset are not for %s", op.Action)
 	case s.Command == Kill && s.Password == 0:
-		return s, settingError("password", "must be the kill password, and no tag can be killed while that is 0")
+		return s, setting.Errorf("password", "must be the kill password, and no tag can be killed while that is 0")
 	case op.Action == protocols.WriteID && len(op.Data) > maxEPCBytes:
-		return s, settingError("data", fmt.Sprintf("must be an EPC of up to %d hexadecimal digits, got %d", 2*maxEPCBytes, 2*len(op.Data)))
+		return s, setting.Errorf("data", "must be an EPC of up to %d hexadecimal digits, got %d", 2*maxEPCBytes, 2*len(op.Data))
 	case op.Action == protocols.WriteID:
 		s.Bank, s.Pointer = EPCBank, pcWord+1
 	case s.Command == Lock:
 		return lockFor(op, s)
 	case bank < 0 && !wholeTag:
-		return s, settingError("bank", fmt.Sprintf("must be one of %s, got %.40q", strings.Join(bankParam.names, ", "), op.Bank))
+		return s, setting.Errorf("bank", "must be one of %s, got %.40q", strings.Join(bankParam.names, ", "), op.Bank)
 	}
 	return s, nil
 }
@@ -88,16 +88,16 @@ func lockFor(op protocols.Operation, s Step) (Step, error) {
 	}[op.Bank]
 	switch {
 	case field == nil:
-		return s, settingError("bank", fmt.Sprintf("must be one of epc, tid, user, kill-password, access-password for a lock, got %.40q", op.Bank))
+		return s, setting.Errorf("bank", "must be one of epc, tid, user, kill-password, access-password for a lock, got %.40q", op.Bank)
 	case op.Count == 0 && op.Offset != 0:
-		return s, settingError("offset", "needs a count of blocks; without one the whole bank is locked")
+		return s, setting.Errorf("offset", "needs a count of blocks; without one the whole bank is locked")
 	case op.Count == 0:
 		*field = cmp.Or(op.Lock, protocols.Locked)
 		return s, nil
 	case s.Bank != UserBank || op.Lock != "" && op.Lock != protocols.PermaLocked:
-		return s, settingError("count", "is for locking blocks of user memory, which is for good")
+		return s, setting.Errorf("count", "is for locking blocks of user memory, which is for good")
 	case op.Offset < 0 || op.Count < 0 || op.Offset%16+op.Count > 16*maxPayloadWords:
-		return s, settingError("count", fmt.Sprintf("must keep within %d blocks from a multiple of 16", 16*maxPayloadWords))
+		return s, setting.Errorf("count", "must keep within %d blocks from a multiple of 16", 16*maxPayloadWords)
 	}
 	first := op.Offset % 16
 	s.Command, s.Pointer, s.Data = BlockPermalock, op.Offset/16, make([]byte, (first+op.Count+15)/16*2)

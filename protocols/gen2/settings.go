@@ -5,8 +5,9 @@ package gen2
 
 import (
 	"cmp"
-	"fmt"
 	"time"
+
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // Name is what events, metrics and the configuration call this protocol.
@@ -56,11 +57,11 @@ func DefaultSettings() Settings {
 func (s Settings) Validate() error {
 	switch {
 	case s.Session < 0 || s.Session > 3:
-		return settingError("session", fmt.Sprintf("must be 0, 1, 2 or 3, got %d", s.Session))
+		return setting.Errorf("session", "must be 0, 1, 2 or 3, got %d", s.Session)
 	case s.Target > TargetB:
-		return settingError("target", "must be dual, a or b")
+		return setting.Errorf("target", "must be dual, a or b")
 	case s.Q < 0 || s.Q > maxQ:
-		return settingError("q", fmt.Sprintf("must be from 0 to %d, got %d", maxQ, s.Q))
+		return setting.Errorf("q", "must be from 0 to %d, got %d", maxQ, s.Q)
 	}
 	if err := cmp.Or(s.Link.Validate(), s.validateFilters(), s.validateReads()); err != nil || !s.EarlyACK {
 		return err

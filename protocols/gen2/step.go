@@ -1,10 +1,10 @@
 package gen2
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/rfidd/rfidd/protocols"
+	"github.com/rfidd/rfidd/protocols/internal/setting"
 )
 
 // AccessFunc is given the PC and EPC of each tag that a round singulates, and returns the steps to
@@ -92,23 +92,23 @@ func (s Step) Validate() error {
 	writes := s.Command == Write || s.Command == BlockWrite || s.Command == BlockPermalock
 	switch {
 	case s.Command > Custom:
-		return settingError("command", fmt.Sprintf("must be one of the package's, got %d", s.Command))
+		return setting.Errorf("command", "must be one of the package's, got %d", s.Command)
 	case s.Bank > UserBank:
-		return settingError("bank", "must be reserved, epc, tid or user")
+		return setting.Errorf("bank", "must be reserved, epc, tid or user")
 	case s.Pointer < 0 || s.Pointer > maxPointer:
-		return settingError("offset", fmt.Sprintf("must be from 0 to %d, got %d", maxPointer, s.Pointer))
+		return setting.Errorf("offset", "must be from 0 to %d, got %d", maxPointer, s.Pointer)
 	case s.Count < 0 || s.Count > maxPointer || s.Count == 0 && (s.Command == BlockErase || s.Command == ReadPermalocks):
-		return settingError("count", fmt.Sprintf("must be from 1 to %d words, got %d", maxPointer, s.Count))
+		return setting.Errorf("count", "must be from 1 to %d words, got %d", maxPointer, s.Count)
 	case writes && (len(s.Data) == 0 || len(s.Data)%2 != 0):
-		return settingError("data", fmt.Sprintf("must be whole words of 4 hexadecimal digits, got %d digits", 2*len(s.Data)))
+		return setting.Errorf("data", "must be whole words of 4 hexadecimal digits, got %d digits", 2*len(s.Data))
 	case s.Command == BlockPermalock && len(s.Data) > 2*maxPayloadWords, s.Command == ReadPermalocks && s.Count > maxPayloadWords:
-		return settingError("count", fmt.Sprintf("must keep within %d blocks from a multiple of 16", 16*maxPayloadWords))
+		return setting.Errorf("count", "must keep within %d blocks from a multiple of 16", 16*maxPayloadWords)
 	case s.Command == Lock && !known:
-		return settingError("lock", "must be lock, unlock, permalock or permaunlock")
+		return setting.Errorf("lock", "must be lock, unlock, permalock or permaunlock")
 	case s.Recommission > 7:
-		return settingError("recommission", fmt.Sprintf("must be from 0 to 7, got %d", s.Recommission))
+		return setting.Errorf("recommission", "must be from 0 to 7, got %d", s.Recommission)
 	case s.Command == Custom && (s.Bits.Len() == 0 || s.Bits.Len() > 16*maxPayloadWords):
-		return settingError("bits", fmt.Sprintf("must be from 1 to %d, got %d", 16*maxPayloadWords, s.Bits.Len()))
+		return setting.Errorf("bits", "must be from 1 to %d, got %d", 16*maxPayloadWords, s.Bits.Len())
 	}
 	return nil
 }
@@ -134,13 +134,13 @@ func (s Settings) validateReads() error {
 	for i, span := range s.Reads {
 		switch repeated := slices.ContainsFunc(s.Reads[:i], func(other Span) bool { return other.Bank == span.Bank }); {
 		case span.Bank != TIDBank && span.Bank != UserBank || repeated:
-			return settingError("read", "may have the banks tid and user, once each")
+			return setting.Errorf("read", "may have the banks tid and user, once each")
 		case span.step().Validate() != nil:
-			return settingError("read", fmt.Sprintf("cannot have %d words from word %d", span.Count, span.Pointer))
+			return setting.Errorf("read", "cannot have %d words from word %d", span.Count, span.Pointer)
 		}
 	}
 	if s.accesses() && s.EarlyACK {
-		return settingError("read", "needs the inventory method ack")
+		return setting.Errorf("read", "needs the inventory method ack")
 	}
 	return nil
 }

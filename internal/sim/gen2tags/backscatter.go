@@ -1,9 +1,6 @@
 package gen2tags
 
 import (
-	"math"
-	"math/cmplx"
-
 	"github.com/rfidd/rfidd/dsp/linecode"
 	"github.com/rfidd/rfidd/internal/sim"
 	"github.com/rfidd/rfidd/protocols"
@@ -12,8 +9,7 @@ import (
 
 // antenna is a tag's analogue side.
 type antenna struct {
-	ebn0       float64
-	phase      float64
+	sim.Antenna
 	clockError float64 // as a share of the tolerance
 	duty       float64 // how much of a link period the high state gains
 	psk        bool
@@ -30,33 +26,24 @@ func (p *Population) backscatter(t *tag, bits protocols.Bits, after float64) {
 	l.pilot = l.pilot || t.extended
 	p.chips = l.encode(p.chips[:0], bits)
 	tolerance := l.dr.Tolerance(1 / l.period)
-	now := (after + max(l.rtcal, 10*l.period)*(1+tolerance*p.signed()) + 2e-6*p.signed()) * p.rate
+	now := (after + max(l.rtcal, 10*l.period)*(1+tolerance*sim.Signed(p.random)) + 2e-6*sim.Signed(p.random)) * p.rate
 	now = max(now, (after+t.busy)*p.rate)
 
 	chip := l.period * p.rate / 2 / (1 + t.clockError*tolerance)
-	drift := cmplx.Rect(gen2.Drift, math.Pi*p.signed())
-	turn := cmplx.Rect(1, math.Pi*p.random.Float64()/float64(len(p.chips)))
+	drift := sim.NewDrift(p.random, gen2.Drift, len(p.chips))
 
-	// Eb/N0 = |Δ/2|² × samples in a bit ÷ the variance of a sample, at the commanded bit rate.
-	half := complex64(cmplx.Rect(math.Sqrt(t.ebn0*p.noisePower/(l.period*p.rate*float64(l.encoding.Cycles()))), t.phase))
 	var rest int8 = -1
 	if t.psk {
 		rest = 0
 	}
-	p.steps = p.steps[:0]
-	level := rest
-	for _, next := range append(p.chips, rest) {
-		if next != level {
-			at := now
-			if next < level {
-				at += 2 * chip * t.duty
-			}
-			p.steps = append(p.steps, sim.Step{Time: at, By: half * complex(float32(next-level), 0)})
-		}
-		t.replyEnd = now / p.rate
-		level, now, drift = next, now+chip/(1+real(drift)), drift*turn
+	// Eb/N0 counts at the commanded bit rate.
+	p.modulator.Begin(t.Half(p.noisePower, l.period*p.rate*float64(l.encoding.Cycles())), rest, 2*chip*t.duty)
+	for _, level := range p.chips {
+		p.modulator.Set(level, now)
+		now += chip / (1 + drift.Next())
 	}
-	p.reflector.Add(p.steps)
+	t.replyEnd = now / p.rate
+	p.reflector.Add(p.modulator.End(now))
 }
 
 // encode appends the chips of a whole reply (figures 6.11 and 6.15).

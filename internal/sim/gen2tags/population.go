@@ -5,7 +5,6 @@ package gen2tags
 import (
 	"encoding/binary"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -60,7 +59,7 @@ type Population struct {
 
 	reflector sim.Reflector
 	chips     []int8
-	steps     []sim.Step
+	modulator sim.Switch
 }
 
 // New returns the tags of the groups, in the channel that c describes.
@@ -107,23 +106,13 @@ func (p *Population) add(g Group, epc []byte) {
 		tid = binary.BigEndian.AppendUint64([]byte{0xE2, 0x9F, 0xF0, 0x01}, 0x2000<<48|serial)
 	}
 	t := newTag(g, epc, tid, p.random)
-	t.arrives, t.leaves = g.Arrive.Seconds(), math.Inf(1)
-	if g.Leave > 0 {
-		t.leaves = g.Leave.Seconds()
-	}
+	t.arrives, t.leaves = sim.Stay(g.Arrive, g.Leave, 1)
 	t.antenna = antenna{
-		ebn0:  math.Pow(10, g.EbN0dB/10),
-		phase: math.Pi * p.signed(), clockError: p.signed(), duty: maxDutyError * p.signed(),
-		psk: g.Modulation == PSK || g.Modulation == AnyModulation && p.signed() < 0,
-	}
-	if g.ClockError != nil {
-		t.clockError = *g.ClockError
+		Antenna: sim.NewAntenna(p.random, g.EbN0dB), clockError: sim.ClockError(p.random, g.ClockError), duty: maxDutyError * sim.Signed(p.random),
+		psk: g.Modulation == PSK || g.Modulation == AnyModulation && sim.Signed(p.random) < 0,
 	}
 	p.tags = append(p.tags, t)
 }
-
-// signed draws a number from −1 to 1.
-func (p *Population) signed() float64 { return 2*p.random.Float64() - 1 }
 
 // IDs lists the tags' EPCs in upper-case hexadecimal.
 func (p *Population) IDs() []string {
