@@ -1,9 +1,6 @@
 package dsp
 
-import (
-	"encoding/binary"
-	"math"
-)
+import "encoding/binary"
 
 // convertGroup is the number of samples that a SIMD conversion takes at a time.
 const convertGroup = 16
@@ -43,18 +40,6 @@ func FromUint8(dst []complex64, src []byte) {
 	}
 }
 
-// FromFloat32 is FromInt16 for little-endian float32, which it does not scale. NaN and infinities
-// become 0. src may be the memory of dst.
-func FromFloat32(dst []complex64, src []byte) {
-	n, fast := splitConversion(len(dst), len(src)/8)
-	if fast < n {
-		fromFloat32Portable(dst[fast:n], src[8*fast:])
-	}
-	if fast > 0 {
-		fromFloat32SIMD(dst[:fast], src)
-	}
-}
-
 // splitConversion returns the samples to convert, and how many of them the SIMD kernel takes.
 // Its callers convert the rest first, so that they need keep nothing across the call of the kernel.
 func splitConversion(room, samples int) (n, fast int) {
@@ -84,20 +69,4 @@ func fromUint8Portable(dst []complex64, src []byte) {
 	for i := range dst {
 		dst[i] = complex((float32(src[2*i])-127.5)/128, (float32(src[2*i+1])-127.5)/128)
 	}
-}
-
-func fromFloat32Portable(dst []complex64, src []byte) {
-	for i := range dst {
-		v := binary.LittleEndian.Uint64(src[8*i:])
-		dst[i] = complex(finiteFromBits(uint32(v)), finiteFromBits(uint32(v>>32)))
-	}
-}
-
-// finiteFromBits returns the float32 with these bits, or 0 if that is NaN or infinite.
-func finiteFromBits(bits uint32) float32 {
-	const exponent = 0x7F800000
-	if bits&exponent == exponent {
-		return 0
-	}
-	return math.Float32frombits(bits)
 }

@@ -22,14 +22,6 @@
 	VFMSUB213PS Y14, Y15, Y0; \
 	VMOVUPS     Y0, TO(DI)
 
-// FINITE copies four samples, but clears each number that has all the exponent bits in Y15 set.
-#define FINITE(AT) \
-	VMOVDQU  AT(SI), Y0;  \
-	VPAND    Y15, Y0, Y1; \
-	VPCMPEQD Y15, Y1, Y1; \
-	VPANDN   Y0, Y1, Y0;  \
-	VMOVDQU  Y0, AT(DI)
-
 // func fromInt16SIMD(dst []complex64, src []byte)
 TEXT ·fromInt16SIMD(SB), NOSPLIT, $0-48
 	MOVQ dst_base+0(FP), DI
@@ -89,28 +81,6 @@ sixteen:
 	UNSIGNED(16, 64)
 	UNSIGNED(24, 96)
 	ADDQ $32, SI
-	ADDQ $128, DI
-
-more:
-	SUBQ $16, CX
-	JGE  sixteen
-	VZEROUPPER
-	RET
-
-// func fromFloat32SIMD(dst []complex64, src []byte)
-TEXT ·fromFloat32SIMD(SB), NOSPLIT, $0-48
-	MOVQ dst_base+0(FP), DI
-	MOVQ dst_len+8(FP), CX
-	MOVQ src_base+24(FP), SI
-	SPLAT($0x7F800000, X15, Y15)
-	JMP  more
-
-sixteen:
-	FINITE(0)
-	FINITE(32)
-	FINITE(64)
-	FINITE(96)
-	ADDQ $128, SI
 	ADDQ $128, DI
 
 more:

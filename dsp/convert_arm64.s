@@ -82,32 +82,3 @@ more:
 	SUBS $16, R2
 	BGE  sixteen
 	RET
-
-// FINITE clears each number in V that has all the exponent bits in V16 set. V17 is zero.
-#define FINITE(V, SPARE) \
-	VAND  V16.B16, V.B16, SPARE.B16;  \
-	VCMEQ V16.S4, SPARE.S4, SPARE.S4; \
-	VBIT  SPARE.B16, V17.B16, V.B16
-
-// func fromFloat32SIMD(dst []complex64, src []byte)
-TEXT ·fromFloat32SIMD(SB), NOSPLIT, $0-48
-	MOVD  dst_base+0(FP), R0
-	MOVD  dst_len+8(FP), R2
-	MOVD  src_base+24(FP), R1
-	MOVD  $0x7F800000, R3
-	VDUP  R3, V16.S4
-	VMOVI $0, V17.B16
-	B     more
-
-eight:
-	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
-	FINITE(V0, V4)
-	FINITE(V1, V5)
-	FINITE(V2, V6)
-	FINITE(V3, V7)
-	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R0)
-
-more:
-	SUBS $8, R2
-	BGE  eight
-	RET

@@ -1,7 +1,6 @@
 package dsp
 
 import (
-	"math"
 	"math/rand/v2"
 	"testing"
 )
@@ -19,12 +18,6 @@ var conversionKernels = []struct {
 		[]byte{0x80, 0x40, 0x7F, 0xFF}, []complex64{-1 + 0.5i, (127 - 1i) / 128}},
 	{"uint8", 2, FromUint8, fromUint8Portable,
 		[]byte{0, 255, 127, 128}, []complex64{(-127.5 + 127.5i) / 128, (-0.5 + 0.5i) / 128}},
-	{"float32", 8, FromFloat32, fromFloat32Portable,
-		[]byte{
-			0, 0, 0x80, 0x3F, 0, 0, 0xC0, 0x7F, // 1, NaN
-			0, 0, 0x80, 0xFF, 0, 0, 0x20, 0xC0, // -Inf, -2.5
-			0xFF, 0xFF, 0x7F, 0x7F, 0, 0, 0x80, 0x7F, // the greatest finite number, +Inf
-		}, []complex64{1, -2.5i, math.MaxFloat32}},
 }
 
 func kernelBytes(n int) []byte {

@@ -61,7 +61,6 @@ func TestKernelsStayInsideTheirSlices(t *testing.T) {
 			FromInt16(dst, atFence[byte](in, 4*n, end))
 			FromInt8(dst, atFence[byte](in, 2*n, end))
 			FromUint8(dst, atFence[byte](in, 2*n, end))
-			FromFloat32(dst, atFence[byte](in, 8*n, end))
 		}
 	}
 }

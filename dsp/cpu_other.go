@@ -23,4 +23,3 @@ func correlateSIMD(_, _ []complex64, _ []tap)                   { panic(noSIMD) 
 func fromInt16SIMD([]complex64, []byte)                         { panic(noSIMD) }
 func fromInt8SIMD([]complex64, []byte)                          { panic(noSIMD) }
 func fromUint8SIMD([]complex64, []byte)                         { panic(noSIMD) }
-func fromFloat32SIMD([]complex64, []byte)                       { panic(noSIMD) }

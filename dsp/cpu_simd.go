@@ -55,6 +55,3 @@ func fromInt8SIMD(dst []complex64, src []byte)
 
 //go:noescape
 func fromUint8SIMD(dst []complex64, src []byte)
-
-//go:noescape
-func fromFloat32SIMD(dst []complex64, src []byte)

@@ -93,7 +93,6 @@ func TestKernelsRefuseShortSlices(t *testing.T) {
 		"FromInt16":       func() { FromInt16(short, make([]byte, 4*64)) },
 		"FromInt8":        func() { FromInt8(short, make([]byte, 2*64)) },
 		"FromUint8":       func() { FromUint8(short, make([]byte, 2*64)) },
-		"FromFloat32":     func() { FromFloat32(short, make([]byte, 8*64)) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			defer func() {
@@ -124,7 +123,6 @@ func TestKernelsDoNotAllocate(t *testing.T) {
 		FromInt16(dst[:], raw[:])
 		FromInt8(dst[:], raw[:])
 		FromUint8(dst[:], raw[:])
-		FromFloat32(dst[:], raw[:])
 	})
 	if allocations != 0 {
 		t.Errorf("%v allocations", allocations)
