@@ -3,8 +3,11 @@ package reader
 import (
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
+
+	"go.uber.org/zap"
 
 	"github.com/rfidd/rfidd/config"
 	"github.com/rfidd/rfidd/hw"
@@ -48,6 +51,9 @@ func overhear(t *testing.T, keys string, seconds float64, jammed bool, names ...
 		}
 		return radio, nil
 	}})
+	if faults := out.logs.FilterLevelExact(zap.ErrorLevel).All(); len(faults) > 0 {
+		t.Fatal(faults[0].Message, faults[0].ContextMap(), out.of(event.Radio)[1].State.Reason)
+	}
 	return out, tallies
 }
 
@@ -78,6 +84,29 @@ func TestNoiseAndInterferenceGiveNoRead(t *testing.T) {
 			}
 			t.Logf("%.0f s, %d slots; the listener dropped %v", out.summary.AirS, out.summary.Slots, heard[c.protocol].Rejects)
 		})
+	}
+}
+
+// din drowns the carrier between two times in samples.
+type din struct {
+	from, to int64
+	random   *rand.Rand
+}
+
+func (d din) Respond(f sim.Field) {
+	for i := range f.Emitted {
+		if now := f.Start + int64(i); now >= d.from && now < d.to {
+			f.Emitted[i] += complex64(complex(d.random.NormFloat64(), d.random.NormFloat64()))
+		}
+	}
+}
+
+func TestSecondsOfInterferenceDoNotTakeARadioDown(t *testing.T) {
+	out := mustRun(t, configure(t, cheap+", sim: {tags: [{count: 1}]}"), 6, Options{Open: func(r config.Radio) (hw.Radio, error) {
+		return Simulate(r, SimConfig(r), din{50_000, 1_100_000, rand.New(rand.NewPCG(1, 1))}), nil
+	}})
+	if states, reads := out.of(event.Radio), out.of(event.Read); len(states) != 1 || reads[len(reads)-1].OffsetS < 5.9 {
+		t.Errorf("%d changes of state, and the last read at %.2f s", len(states), reads[len(reads)-1].OffsetS)
 	}
 }
 

@@ -235,7 +235,10 @@ func (t *transmission) measureDelay() error {
 	if err := t.powerDown(); err != nil {
 		return err
 	}
-	const tries = 2 // the mishap that called for this may not be over
+	tries := 2
+	if t.sounded { // the mishap or the interference that called for this may not be over
+		tries = 6
+	}
 	var delay time.Duration
 	err := air.ErrNoEcho
 	for try := 0; try < tries && errors.Is(err, air.ErrNoEcho); try++ {
