@@ -77,12 +77,12 @@ func (q query) wants(r journal.Record) bool {
 func (d Daemon) events(w http.ResponseWriter, r *http.Request) {
 	q, err := parseQuery(r.URL.RawQuery, "after", "limit", "type")
 	if err != nil {
-		Refuse(w, http.StatusBadRequest, err.Error())
+		refuse(w, http.StatusBadRequest, err.Error())
 		return
 	}
 	page, err := d.Journal.Read(q.after, chunkEvents)
 	if err != nil {
-		Refuse(w, http.StatusServiceUnavailable, err.Error())
+		refuse(w, http.StatusServiceUnavailable, err.Error())
 		return
 	}
 	w.Header().Set("Content-Type", jsonText)
@@ -122,7 +122,7 @@ func (d Daemon) stream(w http.ResponseWriter, r *http.Request) {
 		q.after, err = whole("Last-Event-ID", id, 0, math.MaxInt64)
 	}
 	if err != nil {
-		Refuse(w, http.StatusBadRequest, err.Error())
+		refuse(w, http.StatusBadRequest, err.Error())
 		return
 	}
 	w.Header().Set("Content-Type", "text/event-stream")

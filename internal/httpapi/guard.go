@@ -94,16 +94,16 @@ func foreign(r *http.Request, needed Right) bool {
 func (p *policy) admit(w http.ResponseWriter, r *http.Request, route Route) bool {
 	switch needed, held := route.Right, p.rightOf(r); {
 	case !p.answersTo(r.Host):
-		Refuse(w, http.StatusForbidden, fmt.Sprintf("this reader does not answer to %q; use its address, or add the name to http.hosts", r.Host))
+		refuse(w, http.StatusForbidden, fmt.Sprintf("this reader does not answer to %q; use its address, or add the name to http.hosts", r.Host))
 	case needed > Public && foreign(r, needed):
-		Refuse(w, http.StatusForbidden, "a page from another origin may not use this reader")
+		refuse(w, http.StatusForbidden, "a page from another origin may not use this reader")
 	case held == Public && needed > Public:
 		w.Header().Set("WWW-Authenticate", `Bearer realm="rfidd"`)
-		Refuse(w, http.StatusUnauthorized, "this needs a valid token, sent as Authorization: Bearer TOKEN")
+		refuse(w, http.StatusUnauthorized, "this needs a valid token, sent as Authorization: Bearer TOKEN")
 	case held < needed:
-		Refuse(w, http.StatusForbidden, "this token may only read; changing tags needs http.token")
+		refuse(w, http.StatusForbidden, "this token may only read; changing tags needs http.token")
 	case r.ContentLength > route.bodyLimit():
-		Refuse(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a request's body may have up to %d bytes", route.bodyLimit()))
+		refuse(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a request's body may have up to %d bytes", route.bodyLimit()))
 	default:
 		return true
 	}
@@ -134,7 +134,7 @@ func (l *listening) guard(route Route) http.HandlerFunc {
 		if most := p.MaxConnections / 2; l.streams.Add(1) > int64(most) {
 			w.Header().Set("Connection", "close")
 			w.Header().Set("Retry-After", "5")
-			Refuse(w, http.StatusServiceUnavailable, fmt.Sprintf("%d streams are open, which is half of http.max_connections", most))
+			refuse(w, http.StatusServiceUnavailable, fmt.Sprintf("%d streams are open, which is half of http.max_connections", most))
 			return
 		}
 		ctx, cancel := context.WithCancel(r.Context())

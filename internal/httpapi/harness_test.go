@@ -40,7 +40,7 @@ func newBench(t *testing.T, maxBytes int64, keys string) *bench {
 	change := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, err := io.ReadAll(r.Body)
 		if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
-			Refuse(w, http.StatusRequestEntityTooLarge, err.Error())
+			refuse(w, http.StatusRequestEntityTooLarge, err.Error())
 		}
 	})
 	b := &bench{New(zap.NewNop(), append(routes, Route{Pattern: "POST /change", Right: Change, Handler: change})...), t, j, &http.Transport{}}

@@ -69,8 +69,8 @@ func reply(w http.ResponseWriter, contentType string, body []byte) {
 	_, _ = w.Write(body) // a client that has gone needs no telling
 }
 
-// Refuse answers with a status and {"error": reason}.
-func Refuse(w http.ResponseWriter, status int, reason string) {
+// refuse answers with a status and {"error": reason}.
+func refuse(w http.ResponseWriter, status int, reason string) {
 	w.Header().Set("Content-Type", jsonText)
 	w.WriteHeader(status)
 	_, _ = w.Write(append(event.Begin(nil).Text("error", reason).End(), '\n'))

@@ -9,8 +9,8 @@ import (
 	"github.com/rfidd/rfidd/internal/event"
 )
 
-// MaxTags is the most tags that a Tracker holds. Past it, the one unread for longest departs.
-const MaxTags = 100_000
+// maxTags is the most tags that a Tracker holds. Past it, the one unread for longest departs.
+const maxTags = 100_000
 
 // Tag is a tag that is present.
 type Tag struct {
@@ -84,7 +84,7 @@ func (t *Tracker) Clear(depart func(Tag)) { t.removeBefore(math.Inf(1), depart) 
 func (t *Tracker) removeBefore(cutoff float64, depart func(Tag)) {
 	for oldest := t.byAge.Front(); oldest != nil; oldest = t.byAge.Front() {
 		tag := oldest.Value.(*Tag)
-		if tag.Last.OffsetS >= cutoff && t.Len() <= MaxTags {
+		if tag.Last.OffsetS >= cutoff && t.Len() <= maxTags {
 			return
 		}
 		t.byAge.Remove(oldest)

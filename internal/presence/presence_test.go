@@ -61,10 +61,10 @@ func TestDepartsWhenTheRoundsCease(t *testing.T) {
 
 func TestHoldsNoMoreThanItsLimit(t *testing.T) {
 	tracker := New(time.Hour)
-	for i := range MaxTags + 1 {
+	for i := range maxTags + 1 {
 		read(tracker, strconv.Itoa(i), 0)
 	}
-	if got := expire(tracker, 1); got != "0×1" || len(tracker.AppendTo(nil)) != MaxTags {
+	if got := expire(tracker, 1); got != "0×1" || len(tracker.AppendTo(nil)) != maxTags {
 		t.Errorf("%q departed and %d stay", got, tracker.Len())
 	}
 }

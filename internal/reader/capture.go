@@ -24,8 +24,8 @@ type capturing struct {
 	full  chan struct{}
 }
 
-// ErrNoSuchRadio says that no radio has a name.
-var ErrNoSuchRadio = errors.New("there is no radio of that name")
+// errNoSuchRadio says that no radio has a name.
+var errNoSuchRadio = errors.New("there is no radio of that name")
 
 // Capture waits for a radio's next so many samples, which cost its stream one copy. It fails if
 // another capture is under way. Any goroutine may call it.
@@ -50,7 +50,7 @@ func (r *Reader) Capture(ctx context.Context, radio string, samples int) (Captur
 			return Capture{}, ctx.Err()
 		}
 	}
-	return Capture{}, ErrNoSuchRadio
+	return Capture{}, errNoSuchRadio
 }
 
 func (st *stream) fill(c *capturing, start int64, iq []complex64) {
