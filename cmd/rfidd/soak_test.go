@@ -35,13 +35,14 @@ func TestSoak(t *testing.T) {
 	} else if *soakAir > 0 {
 		cycles = 10
 	}
-	broker := servicetest.Mosquitto(t, "allow_anonymous true")
+	broker := servicetest.Mosquitto(t, "allow_anonymous true", "set_tcp_nodelay true")
 	subscriber := &subscriber{t: t, seed: maphash.MakeSeed()}
 	broker.Follow("warehouse", "rfidd/box/events", subscriber.take)
 	path := writeFile(t, "rfidd.yaml", soakConfig(broker.Address, 0))
 	d := startDaemon(t, []string{asSoaked + "=" + path})
 
 	signal := func(s syscall.Signal) func() { return func() { _ = d.cmd.Process.Signal(s) } }
+	seen := &soakLog{t: t, tags: map[string]bool{}, downs: map[string]int{}}
 	var reloads int
 	var heaps, goroutines []float64
 	cycle := []func(){
@@ -56,10 +57,11 @@ func TestSoak(t *testing.T) {
 		},
 		func() {
 			heaps, goroutines = append(heaps, d.metric("go_memstats_next_gc_bytes")), append(goroutines, d.metric("go_goroutines"))
+			t.Logf("at %.0f s: heap goal %.0f MB, %v goroutines, a backlog of %v", seen.beltTime(), heaps[len(heaps)-1]/1e6,
+				goroutines[len(heaps)-1], d.metric(`rfidd_sink_backlog_events{sink="mqtt"}`))
 		},
 	}
 
-	seen := &soakLog{t: t, tags: map[string]bool{}, downs: map[string]int{}}
 	var reading sync.WaitGroup
 	reading.Go(func() {
 		for d.stdout.Scan() {
@@ -93,7 +95,7 @@ func TestSoak(t *testing.T) {
 	if len(seen.downs) > 0 || seen.steps != cycles || float64(len(seen.tags)) < 0.95*air*tagsPerPallet {
 		t.Errorf("other faults %v, %d steps of the clock, %d tags", seen.downs, seen.steps, len(seen.tags))
 	}
-	t.Logf("%.0f s of air, %d tags, %d events; heap goal %.0f bytes; goroutines %v", seen.beltTime(), len(seen.tags), seen.seq, heaps, goroutines)
+	t.Logf("%.0f s of air, %d tags, %d events", seen.beltTime(), len(seen.tags), seen.seq)
 	// The census of tags and the journal fill in the first third. From there on nothing may grow.
 	if cycles > 1 && (slices.Min(heaps[7:]) > 1.25*slices.Max(heaps[3:5]) || slices.Min(goroutines[7:]) > slices.Max(goroutines[:3])) {
 		t.Error("memory or goroutines grow")

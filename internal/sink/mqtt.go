@@ -73,10 +73,21 @@ func (r *receipts) AddToSession(ctx context.Context, p session.Packet) (_ <-chan
 
 func (b *broker) dial(ctx context.Context) (net.Conn, error) {
 	scheme, address, _ := strings.Cut(b.config.Server, "://")
-	if scheme == "mqtts" {
-		return (&tls.Dialer{Config: b.config.TLS.Config()}).DialContext(ctx, "tcp", address)
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
 	}
-	return new(net.Dialer).DialContext(ctx, "tcp", address)
+	if conn = (promptConn{conn}); scheme != "mqtts" {
+		return conn, nil
+	}
+	settings := cmp.Or(b.config.TLS.Config().Clone(), &tls.Config{})
+	settings.ServerName, _, _ = net.SplitHostPort(address)
+	secure := tls.Client(conn, settings)
+	if err := secure.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secure, nil
 }
 
 func (b *broker) connect(ctx context.Context) (<-chan error, error) {

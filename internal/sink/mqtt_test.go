@@ -104,3 +104,15 @@ func FuzzTopicLevel(f *testing.F) {
 		}
 	})
 }
+
+// BenchmarkFigureMQTT makes up a backlog to a Mosquitto with its default settings.
+func BenchmarkFigureMQTT(b *testing.B) {
+	const events = 20_000
+	broker, site := servicetest.Mosquitto(b, "allow_anonymous true"), newBench(b, 16<<20)
+	site.add(events)
+	began := time.Now()
+	site.apply("mqtt: {url: 'mqtt://%s'}", broker.Address)
+	site.caughtUp("mqtt")
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(site.metric("events_delivered_total")/time.Since(began).Seconds(), "events/s")
+}

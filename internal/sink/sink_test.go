@@ -20,11 +20,11 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // bench is a journal in memory and its sinks.
 type bench struct {
 	Group
-	t    *testing.T
+	t    testing.TB
 	logs *observer.ObservedLogs
 }
 
-func newBench(t *testing.T, maxBytes int64) *bench {
+func newBench(t testing.TB, maxBytes int64) *bench {
 	core, logs := observer.New(zap.DebugLevel)
 	b := &bench{Group{Log: zap.New(core), Metrics: metrics.New("test"), UserAgent: "rfidd/test"}, t, logs}
 	var err error
