@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"fmt"
 	"errors"
 	"math"
 	"os"
@@ -53,6 +54,18 @@ func TestAHealthyRadioIsMeasuredTruly(t *testing.T) {
 	}
 	if got := found["loop delay"].Text; got != "20µs" {
 		t.Errorf("loop delay: %q", got)
+	}
+}
+
+func TestTheNoiseFloorIsTheSameHoweverBusyTheAir(t *testing.T) {
+	for _, profile := range []string{"slow-radio", "dense", "fastest"} {
+		for seed, tags := range []string{"", "{count: 1}", "{count: 4}", "{count: 200}", "{count: 20, ebn0_db: 35}"} {
+			text := examine(t, fmt.Sprintf("protocols: {gen2: {profile: %s}}, sim: {realtime: false, seed: %d, carrier_offset_hz: 20k, "+
+				"noise_dbfs: -47, tags: [%s]}", profile, seed+1, tags), reader.Open)["noise floor"].Text
+			if got, err := strconv.ParseFloat(strings.Fields(text)[0], 64); err != nil || math.Abs(got+47) > 1 {
+				t.Errorf("%s with [%s]: %s", profile, tags, text)
+			}
+		}
 	}
 }
 

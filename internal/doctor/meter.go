@@ -40,23 +40,24 @@ func (m *meter) Read(buf []complex64) (hw.Block, error) {
 	return block, err
 }
 
-// measure takes the noise on a carrier from the steps in its envelope, which an offset in its
-// frequency does not enter.
+// measure takes as noise what the sample before does not foretell. A carrier, at any frequency,
+// only turns from one to the next.
 func (m *meter) measure(iq []complex64) {
-	var power, steps, last float64
-	for i, v := range iq {
-		magnitude := cmplx.Abs(complex128(v))
-		if power += magnitude * magnitude / float64(len(iq)); i > 0 {
-			steps += (magnitude - last) * (magnitude - last) / float64(len(iq)-1)
+	var power float64
+	var turn, last complex128
+	for i, sample := range iq {
+		v := complex128(sample)
+		if i > 0 {
+			power += real(v*cmplx.Conj(v)+last*cmplx.Conj(last)) / 2
+			turn += v * cmplx.Conj(last)
 		}
-		if last = magnitude; max(real(v), -real(v), imag(v), -imag(v)) > 0.98 {
+		if last = v; max(real(v), -real(v), imag(v), -imag(v)) > 0.98 {
 			m.clipped++
 		}
 	}
-	if m.samples += len(iq); power < 10*steps {
-		steps = power
-	}
-	m.powers, m.noises = append(m.powers, power), append(m.noises, steps)
+	pairs := float64(len(iq) - 1)
+	m.samples += len(iq)
+	m.powers, m.noises = append(m.powers, power/pairs), append(m.noises, (power-cmplx.Abs(turn))/pairs)
 }
 
 func (m *meter) SetRxGain(db float64) error {
@@ -73,11 +74,23 @@ func (m *meter) Close() error {
 	return m.Radio.Close()
 }
 
-// The carrier is there for much of the time, and commands and replies are absent for much of it.
-func (m *meter) carrierDBFS() float64 { return quantileDB(m.powers, 0.9) }
-func (m *meter) noiseDBFS() float64   { return quantileDB(m.noises, 0.08) }
-
-func quantileDB(values []float64, share float64) float64 {
-	slices.Sort(values)
-	return 10 * math.Log10(max(values[int(share*float64(len(values)))], 1e-15))
+// carrierDBFS takes it that the carrier is there for much of the time.
+func (m *meter) carrierDBFS() float64 {
+	slices.Sort(m.powers)
+	return decibels(m.powers[len(m.powers)*9/10])
 }
+
+// noiseDBFS is the mean of the quietest cluster of stretches, which are those without a command or
+// a reply. On a busy air they are few, so no fixed quantile would find their middle.
+func (m *meter) noiseDBFS() float64 {
+	const width = 1.35 // a little over two deviations of one stretch's estimate
+	slices.Sort(m.noises)
+	var sum float64
+	n := 0
+	for ; n < len(m.noises) && (n <= len(m.noises)/100 || m.noises[n] < width*sum/float64(n)); n++ {
+		sum += m.noises[n]
+	}
+	return decibels(sum / float64(n))
+}
+
+func decibels(power float64) float64 { return 10 * math.Log10(max(power, 1e-15)) }
