@@ -92,6 +92,9 @@ func (r recording) heard(t *testing.T, in io.Reader) (all []string) {
 }
 
 func TestImpairedRecordingsGiveTheSameReads(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is too slow for the race detector")
+	}
 	for _, s := range subjects {
 		t.Run(s.protocol+"/"+s.file, func(t *testing.T) {
 			var clean recording

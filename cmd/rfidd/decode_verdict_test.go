@@ -41,6 +41,9 @@ func (r recording) int16s() (raw []byte) {
 }
 
 func TestNothingReadIsExplained(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is too slow for the race detector")
+	}
 	site := func(protocol string, rate float64, tag, duration string) recording {
 		return simulated(t, protocol, rate, "", "tags: [{protocol: "+protocol+", count: 1"+tag+"}]", duration)
 	}
