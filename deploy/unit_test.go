@@ -75,8 +75,8 @@ var (
 	tracedRefusal = regexp.MustCompile(`.*(PROT_WRITE\|PROT_EXEC|mprotect\(.*PROT_EXEC|CLONE_NEW|AF_INET6?, SOCK_RAW).*`)
 )
 
-// No systemd runs here. So the program is traced on the vendors' real libraries, and what it asks
-// of the kernel is held against the unit.
+// scripts/boot runs the unit, but with librtlsdr alone. Here the program is traced on all four
+// libraries, and what it asks of the kernel is held against the unit.
 func TestTheSandboxAllowsWhatTheDriversDo(t *testing.T) {
 	b, strace := packaged(t), tool(t, "strace")
 	rig.Run(t, func(t *testing.T, r *rig.Rig) {

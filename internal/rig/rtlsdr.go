@@ -33,10 +33,12 @@ type rtlSDR struct {
 const (
 	rtlCrystalHz = 28.8e6
 	rtlI2CBlock  = 6
+	// The kernel's television driver looks for the tuner through this block.
+	rtlTunerBlock = 3
 )
 
 func (m *rtlSDR) control(in bool, _, value, index int, data []byte) {
-	toTuner := index>>8 == rtlI2CBlock && byte(value) == m.tuner.address
+	toTuner := (index>>8 == rtlI2CBlock || in && index>>8 == rtlTunerBlock) && byte(value) == m.tuner.address
 	switch page := index & 0xf; {
 	case toTuner && in && m.tuner == R820T:
 		// It sends its bits in reverse. These say that the PLL is locked, and its oscillator centred.
