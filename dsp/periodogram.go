@@ -9,20 +9,22 @@ import (
 // out the samples' mean, which is mostly the receiver's own DC offset.
 type Periodogram struct {
 	window   []float64
-	twiddles []complex128
+	twiddles []complex128 // those of the stage that joins two halves of n begin at n
 	work     []complex128
 }
 
 // NewPeriodogram returns one with at least so many bins.
 func NewPeriodogram(least int) *Periodogram {
 	size := 1 << bits.Len(uint(max(least, 4)-1))
-	p := &Periodogram{window: make([]float64, size), twiddles: make([]complex128, size/2), work: make([]complex128, size)}
+	p := &Periodogram{window: make([]float64, size), twiddles: make([]complex128, size), work: make([]complex128, size)}
 	for i := range p.window {
 		// A Hann window, whose squares sum to 3/8 of its length.
 		p.window[i] = math.Pow(math.Sin(math.Pi*float64(i)/float64(size)), 2) / (math.Sqrt(3.0/8) * float64(size))
 	}
-	for i := range p.twiddles {
-		p.twiddles[i] = unitPhasor(-2 * math.Pi * float64(i) / float64(size))
+	for half := 4; half < size; half *= 2 {
+		for i := range half {
+			p.twiddles[half+i] = unitPhasor(-math.Pi * float64(i) / float64(half))
+		}
 	}
 	return p
 }
@@ -38,20 +40,25 @@ func (p *Periodogram) Step(bin int) float64 {
 // Add adds the power in each bin of the first Size samples of x. The bins sum to their variance.
 func (p *Periodogram) Add(power []float64, x []complex64) {
 	size, work := p.Size(), p.work
-	mean, shift := scale(total(x[:size]), 1/float64(size)), bits.LeadingZeros(uint(size-1))
-	for i, weight := range p.window {
-		work[bits.Reverse(uint(i))>>shift] = scale(complex128(x[i])-mean, weight)
+	mean, shift, quarter := scale(total(x[:size]), 1/float64(size)), bits.LeadingZeros(uint(size-1)), size/4
+	weighted := func(i int) complex128 { return scale(complex128(x[i])-mean, p.window[i]) }
+	// The first two stages turn only by right angles, and are done on the way in.
+	for i := range quarter {
+		a, b, c, d := weighted(i), weighted(i+quarter), weighted(i+2*quarter), weighted(i+3*quarter)
+		turned := complex(imag(b)-imag(d), real(d)-real(b))
+		*(*[4]complex128)(work[bits.Reverse(uint(i))>>shift:]) = [4]complex128{a + c + (b + d), a - c + turned, a + c - (b + d), a - c - turned}
 	}
-	for half := 1; half < size; half *= 2 {
-		stride := size / (2 * half)
+	for half := 4; half < size; half *= 2 {
+		twiddles := p.twiddles[half : 2*half]
 		for start := 0; start < size; start += 2 * half {
-			low, high := work[start:start+half], work[start+half:start+2*half]
-			for i, v := range low {
-				turned := high[i] * p.twiddles[i*stride]
+			low, high := work[start:][:len(twiddles)], work[start+half:][:len(twiddles)]
+			for i, twiddle := range twiddles {
+				v, turned := low[i], high[i]*twiddle
 				low[i], high[i] = v+turned, v-turned
 			}
 		}
 	}
+	power = power[:len(work)]
 	for i, v := range work {
 		power[i] += power128(v)
 	}
