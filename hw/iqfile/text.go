@@ -3,6 +3,7 @@ package iqfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -46,8 +47,9 @@ type textDecoder struct {
 	scale   float64
 	counter int // 1 if the first column holds no samples
 	columns int
-	swapped bool // Q comes before I
-	held    bool // the current line has been checked but not yet given out
+	named   *namedColumns // or nil
+	swapped bool          // Q comes before I
+	held    bool          // the current line has been checked but not yet given out
 }
 
 // asUTF8 drops a byte-order mark, and converts UTF-16 that has one.
@@ -64,11 +66,12 @@ func (r *Reader) openText(pm3 bool) error {
 	for headings := 0; ; headings++ {
 		line, err := t.next()
 		if err != nil || headings > maxHeadingLines {
-			return cause(err, errors.New("no line of one or two numbers begins it; drop any other columns or, if it is not text, give --format"))
+			return cause(err, errors.New("no line of one or two numbers begins it; head two columns I and Q or, if it is not text, give --format"))
 		}
-		if _, t.columns = parseLine(line); t.columns > 0 {
+		if _, t.columns = t.parse(line); t.columns > 0 {
 			break
 		}
+		t.named = cmp.Or(findColumns(line), t.named)
 		if counterHeading.Match(line) {
 			t.counter = 1
 		}
@@ -83,13 +86,15 @@ func (r *Reader) openText(pm3 bool) error {
 	if doubtful > 0 {
 		r.warn(fmt.Sprintf("line %d is not all numbers, and was taken for a heading", doubtful))
 	}
-	t.counter = min(t.counter, t.columns-1)
+	if t.counter = min(t.counter, t.columns-1); t.named != nil {
+		t.counter, t.swapped = 0, false
+	}
 	numbers := t.columns - t.counter
 	switch {
 	case pm3 && numbers > 1:
 		return fmt.Errorf("line %d has several numbers, and a .pm3 file has one; for I and Q give --format text", t.line)
 	case numbers > 2:
-		return fmt.Errorf("line %d has more than two numbers; keep one column (real) or two (I and Q)", t.line)
+		return fmt.Errorf("line %d has more than two numbers; keep one column (real), or head two of them I and Q", t.line)
 	case pm3:
 		t.scale = 1.0 / pm3FullScale
 		r.info.SampleRate = pm3Rate
@@ -109,7 +114,7 @@ func (r *Reader) readText(buf []complex64) (int, error) {
 			}
 		}
 		t.held = false
-		values, columns := parseLine(line)
+		values, columns := t.parse(line)
 		switch {
 		case columns == t.columns:
 			re, im := float32(values[t.counter]*t.scale), float32(values[t.counter+1]*t.scale)
@@ -161,6 +166,13 @@ func (t *textDecoder) splitLine(data []byte, atEOF bool) (advance int, line []by
 	return end + 1, data[:end], nil
 }
 
+func (t *textDecoder) parse(line []byte) (values [maxColumns]float64, columns int) {
+	if t.named != nil {
+		return t.named.parse(line)
+	}
+	return parseLine(line)
+}
+
 // parseLine returns a line's first numbers and the count of all, which is 0 if it holds anything
 // else. A comma is a decimal point only where semicolons or tabs part the columns.
 func parseLine(line []byte) (values [maxColumns]float64, columns int) {
@@ -172,6 +184,9 @@ func parseLine(line []byte) (values [maxColumns]float64, columns int) {
 	for field := range bytes.FieldsFuncSeq(line, parts) {
 		if decimalComma {
 			field = bytes.Replace(field, []byte(","), []byte("."), 1)
+		}
+		if rest, typeset := bytes.CutPrefix(field, []byte("\u2212")); typeset {
+			field = append([]byte("-"), rest...)
 		}
 		v, err := strconv.ParseFloat(string(field), 64)
 		if err != nil && !errors.Is(err, strconv.ErrRange) {

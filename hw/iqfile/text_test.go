@@ -45,17 +45,20 @@ func TestPM3(t *testing.T) {
 func TestTextColumns(t *testing.T) {
 	iq, reals := []complex64{0.5 - 2i, 300}, []complex64{0.5, 300}
 	for text, want := range map[string][]complex64{
-		"0.5,-2\n3e2,0\n":                       iq,
-		"I, Q\r\n0.5, -2\r\n300, -0\r\n":        iq,
-		"Q,I\n-2,0.5\n0,300\n":                  iq,
-		"0.5 -2\n300  0\n":                      iq,
-		"I;Q\n0,5;-2\n300;0,0\n;\n":             iq,
-		"0,5\t-2\n300\t1e-99\n":                 iq,
-		",I,Q\n0,0.5,-2\n1,300,0\n":             iq,
-		"\"Time (s)\",I,Q\n0,0.5,-2\n1,300,0\n": iq,
-		"time,volts\n0,0.5\n1e-6,300\n":         reals,
-		"time,CH1\ns,V\n0,0.5\n1e-6,300\n":      reals,
-		"0.5\n300\n":                            reals,
+		"0.5,-2\n3e2,0\n":                                     iq,
+		"I, Q\r\n0.5, -2\r\n300, -0\r\n":                      iq,
+		"Q,I\n-2,0.5\n0,300\n":                                iq,
+		"0.5 -2\n300  0\n":                                    iq,
+		"I;Q\n0,5;-2\n300;0,0\n;\n":                           iq,
+		"0,5\t-2\n300\t1e-99\n":                               iq,
+		",I,Q\n0,0.5,-2\n1,300,0\n":                           iq,
+		"\"Time (s)\",I,Q\n0,0.5,-2\n1,300,0\n":               iq,
+		"I,Q,note\n0.5,-2,\"a, b\"\n300,0,\n":                 iq,
+		"When;Q (V);dB;I (V)\n09:30;-2;1;0,5\n09:31;0;;300\n": iq,
+		"re\tim\tabs\n0.5\t\u22122\t2.06\n300\t0\t300\n":      iq,
+		"time,volts\n0,0.5\n1e-6,300\n":                       reals,
+		"time,CH1\ns,V\n0,0.5\n1e-6,300\n":                    reals,
+		"0.5\n300\n":                                          reals,
 	} {
 		t.Run(text, func(t *testing.T) {
 			expect(t, mustOpen(t, files{"a.csv": text}.create(t, "a.csv"), Options{SampleRate: 1e6}), want, 0, "")
@@ -83,6 +86,9 @@ func TestTextErrors(t *testing.T) {
 		{"pm3", strings.Repeat("words\n", 200) + "1\n", "no line of one or two numbers"},
 		{"pm3", strings.Repeat("\x00", 5000), "line 1 is longer than 4096 bytes"},
 		{"text", "1,2\n3\n4,5\n", "line 2 is not a sample like those before it: its columns number 1, and theirs 2"},
+		{"text", "I,Q,note\n1,2,a\n,2,3\n", `line 3 is not a sample like those before it: ",2,3"`},
+		{"text", "I,Q,note\n1,2,a\n0,5,2,b\n", "line 3 is not a sample"},
+		{"text", "I,Q,I,Q\n1,2,3,4\n", "more than two numbers"},
 		{"text", "1,2,3\n", "more than two numbers"},
 	} {
 		r, err := NewReader(strings.NewReader(c.text), Options{Format: c.format, SampleRate: 1e6})
