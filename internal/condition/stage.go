@@ -16,9 +16,6 @@ import (
 )
 
 // Build makes the listener behind a Stage, which must report to what via makes of its hooks.
-//
-// That listener may hold on to a block until its next Feed returns, if the Stage's caller allows
-// that too. It is fed an empty block when the Stage keeps one back.
 type Build func(via func(protocols.Hooks) protocols.Hooks) protocols.Listener
 
 // Stage is a protocols.Listener that corrects the samples for another.
@@ -26,12 +23,11 @@ type Stage struct {
 	rate   float64
 	build  Build
 	behind protocols.Listener
-	fed    bool  // behind has had samples,
-	passed int64 // up to this time
+	fed    bool // behind has had samples
 
 	correction
 	scaled bool // a signal has been seen, and the gain set for it
-	out    [2][]complex64
+	out    []complex64
 
 	schedule  schedule
 	window    int // the samples that a look takes
@@ -94,7 +90,6 @@ func (s *Stage) Feed(start int64, iq []complex64) {
 		}
 		s.heldFrom = start
 	}
-	s.behind.Feed(s.passed, nil)
 	s.held = append(s.held, iq...)
 	s.release(false)
 }
@@ -120,7 +115,6 @@ func (s *Stage) release(final bool) {
 		s.try()
 	}
 	s.pass(s.heldFrom, s.held)
-	s.behind.Feed(s.passed, nil)
 	s.held = s.held[:0]
 }
 
@@ -196,16 +190,16 @@ func (s *Stage) adopt(c correction) {
 func (s *Stage) pass(start int64, iq []complex64) {
 	for block := range slices.Chunk(iq, longestWindow) {
 		if s.correction != (correction{gain: 1}) {
-			s.out[0], s.out[1] = slices.Grow(s.out[1][:0], len(block))[:len(block)], s.out[0]
+			s.out = slices.Grow(s.out[:0], len(block))[:len(block)]
 			if s.declip {
-				s.clipping.restore(s.out[0], block, s.dc)
-				block = s.out[0]
+				s.clipping.restore(s.out, block, s.dc)
+				block = s.out
 			}
-			s.apply(s.out[0], block)
-			block = s.out[0]
+			s.apply(s.out, block)
+			block = s.out
 		}
 		s.behind.Feed(start, block)
 		start += int64(len(block))
 	}
-	s.fed, s.passed = true, start
+	s.fed = true
 }

@@ -29,6 +29,7 @@ type Listener struct {
 	slicer   *dsp.Slicer
 	framer   framer
 	links    linkFinder
+	tenure   tenure
 
 	waiting    bool // for a reply to last, until deadline
 	deadline   float64
@@ -117,6 +118,9 @@ func (l *Listener) pass(now float64) {
 	if l.waiting && now > l.deadline+preambleSeconds*l.rate {
 		l.closeWindow(l.deadline)
 	}
+	if l.tenure.running && !l.framer.active && now > l.tenure.until+preambleSeconds*l.rate {
+		l.tenure.end(now)
+	}
 }
 
 // interrupt notes that the carrier or the input ends at a time.
@@ -126,6 +130,7 @@ func (l *Listener) interrupt(at float64) {
 	}
 	l.framer.reset()
 	l.closeWindow(at)
+	l.tenure.end(at)
 	l.replyEnd = 0
 }
 
@@ -175,6 +180,9 @@ func (l *Listener) commandEnds(h heardCommand) {
 		seconds = max(seconds, wait+link.longest(shape.mostBits()))
 	}
 	l.waiting, l.deadline = seconds > 0, h.end+min(seconds*l.rate, maxWindow)
+	if l.tenure.extend(h.start, h.end+min(seconds+vacancySeconds, longestHoldSeconds)*l.rate); c.check == protocols.CRCGood {
+		l.tenure.confirm()
+	}
 }
 
 // closeWindow decodes the reply to the last command, which had the carrier until a time.
@@ -199,7 +207,9 @@ func (l *Listener) closeWindow(at float64) {
 	}
 	switch {
 	case found != nil:
-		l.replyEnd = found.end
+		if l.replyEnd = found.end; found.check == protocols.CRCGood {
+			l.tenure.confirm()
+		}
 		l.reportReply(found, rx)
 	case !l.last.opensSlot() && l.last.valid():
 		l.hooks.Reject(protocols.NoReply)
