@@ -13,6 +13,7 @@ const (
 )
 
 func magnitudeSIMD([]float32, []complex64)                      { panic(noSIMD) }
+func sumPartsSIMD([]complex64) float32                          { panic(noSIMD) }
 func measureSIMD([]float32) (sum, squares, least, most float32) { panic(noSIMD) }
 func measureBlocksSIMD([]moments, []float32, int)               { panic(noSIMD) }
 func integrateSIMD(_, _ []complex64, _, _ complex64)            { panic(noSIMD) }

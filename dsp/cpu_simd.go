@@ -10,6 +10,11 @@ package dsp
 //go:noescape
 func magnitudeSIMD(dst []float32, src []complex64)
 
+// len(x) is a multiple of 16 and not 0.
+//
+//go:noescape
+func sumPartsSIMD(x []complex64) float32
+
 // x has at least 8 values.
 //
 //go:noescape

@@ -16,7 +16,7 @@ const (
 // in their place would be a pulse as strong as the carrier, so it carries the carrier on through
 // the hole from both sides. A long hole becomes silence.
 func Mend(x []complex64) (mended int) {
-	if isFinite(real(dotConj(x, x))) {
+	if isFinite(sumParts(x)) {
 		return 0
 	}
 	for from := 0; from < len(x); from++ {
@@ -30,6 +30,21 @@ func Mend(x []complex64) (mended int) {
 		}
 	}
 	return mended
+}
+
+// sumParts adds up every I and Q, which is the cheapest way to learn that all are finite.
+func sumParts(x []complex64) float32 {
+	if fast := len(x) &^ 15; hasSIMD && fast > 0 {
+		return sumPartsSIMD(x[:fast]) + sumPartsPortable(x[fast:])
+	}
+	return sumPartsPortable(x)
+}
+
+func sumPartsPortable(x []complex64) (sum float32) {
+	for _, v := range x {
+		sum += real(v) + imag(v)
+	}
+	return sum
 }
 
 // bridge fills the hole from one index up to another, and keeps any I or Q in it that is a number.

@@ -34,3 +34,23 @@ func TestMendCarriesACarrierThroughHoles(t *testing.T) {
 		}
 	}
 }
+
+func TestSumPartsMatchesPortable(t *testing.T) {
+	for _, n := range kernelLengths() {
+		x := kernelInput(n, 1)
+		if got, want := sumParts(x), sumPartsPortable(x); !(math.Abs(float64(got-want)) <= 1e-6*float64(n)) {
+			t.Fatalf("length %d: got %v, want %v", n, got, want)
+		}
+	}
+}
+
+func TestMendFindsAHoleAnywhere(t *testing.T) {
+	for _, hole := range []complex64{complex(float32(math.NaN()), 0), complex(0, float32(math.Inf(-1)))} {
+		for at := range 40 {
+			x := kernelInput(40, 1)
+			if x[at] = hole; Mend(x) != 1 {
+				t.Errorf("%v at %d is missed", hole, at)
+			}
+		}
+	}
+}
