@@ -68,9 +68,14 @@ func (d *daemon) awaitLog(text string, times int) {
 	servicetest.Eventually(d.t, text, func() bool { return strings.Count(d.logs.String(), text) >= times })
 }
 
+// metric waits for a series to exist, since a daemon listens before it starts its sinks and radios.
 func (d *daemon) metric(name string) float64 {
 	d.t.Helper()
-	_, scrape := d.get("/metrics")
+	var scrape string
+	servicetest.Eventually(d.t, "the metric "+name, func() bool {
+		_, scrape = d.get("/metrics")
+		return strings.Contains(scrape, "\n"+name)
+	})
 	return servicetest.Metric(d.t, scrape, name)
 }
 
