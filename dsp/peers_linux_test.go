@@ -161,7 +161,8 @@ func (p peerProgram) time(b *testing.B, c peerCase, contender string, a *peerAre
 }
 
 // BenchmarkFigureKernels gives each kernel's speed as a multiple of liquid-dsp's, and of that of
-// the fastest version that VOLK has for this processor. All take turns, five times over.
+// the fastest version that VOLK has for this processor. All take turns, 15 times over, so
+// that each meets a moment when the machine is quiet.
 func BenchmarkFigureKernels(b *testing.B) {
 	peers, a := buildPeers(b), new(peerArena)
 	copy(a.x[:], kernelInput(len(a.x), 1))
@@ -171,7 +172,7 @@ func BenchmarkFigureKernels(b *testing.B) {
 			clear(a.out[:])
 			contenders := strings.Fields(string(peers.run(b, nil, c.work)))
 			own, liquid, volk, version := math.Inf(1), math.Inf(1), math.Inf(1), ""
-			for range 5 {
+			for range 15 {
 				if own = min(own, leastSeconds(b, c.kernel)); c.finish != nil {
 					c.finish()
 				}
