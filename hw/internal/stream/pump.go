@@ -50,10 +50,10 @@ func (p *pump) prime(silence []complex64) error {
 	return nil
 }
 
+// run begins with a block of silence, so as not to take from the first Write while that is half done.
 func (p *pump) run(block []complex64) {
 	defer close(p.stopped)
-	for starved := false; !p.stop.Load(); {
-		p.outbox.Take(block)
+	for starved := false; !p.stop.Load(); p.outbox.Take(block) {
 		err := p.send(block, Marks{})
 		if err == nil {
 			starved, err = p.starved()
