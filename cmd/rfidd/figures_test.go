@@ -63,13 +63,14 @@ func repeat(b *testing.B, short, base string, seconds float64) (copies int) {
 	b.Helper()
 	iq, rate := enginetest.Recording(b, short, iqfile.Options{})
 	copies = int(seconds*rate) / len(iq)
-	meta := fmt.Sprintf(`{"global": {"core:datatype": "cf32_le", "core:sample_rate": %g, "core:version": "1.0.0"},
-		"captures": [{"core:sample_start": 0, "core:frequency": 915e6}]}`, rate)
-	data, err := os.Create(base + ".sigmf-data")
-	for raw, n := (recording{iq: iq}).bytes(), 0; err == nil && n < copies; n++ {
-		_, err = data.Write(raw)
+	file, err := iqfile.Create(base, rate, 915e6)
+	if err != nil {
+		b.Fatal(err)
 	}
-	if err = errors.Join(err, data.Close(), os.WriteFile(base+".sigmf-meta", []byte(meta), 0o600)); err != nil {
+	for n := 0; err == nil && n < copies; n++ {
+		err = file.Write(int64(n*len(iq)), iq)
+	}
+	if err = errors.Join(err, file.Close()); err != nil {
 		b.Fatal(err)
 	}
 	return copies

@@ -19,9 +19,8 @@ const (
 	configFile = "/etc/rfidd/rfidd.yaml"
 	dropIn     = "/etc/systemd/system/rfidd.service.d/test.conf"
 	daemon     = "http://127.0.0.1:9584"
-	// An emulated processor cannot keep up with the default site.
-	lightRadio = "{name: gate, sample_rate: 250e3, protocols: {gen2: {profile: slow-radio}}, sim: {tags: [{count: 3}]}}"
-	lightSite  = "radios: [" + lightRadio + "]"
+	// lightSite leaves an emulated processor time for the tests.
+	lightSite = "radios: [{name: gate, sample_rate: 250e3, protocols: {gen2: {profile: slow-radio}}, sim: {tags: [{count: 3}]}}]"
 )
 
 // disposable skips a test unless the machine was booted to be spoilt.
@@ -127,10 +126,10 @@ func awaitTags(t *testing.T, radio string, count int) {
 	await(t, fmt.Sprint(count, " tags at ", radio), func() bool { return len(present(radio)) == count })
 }
 
-// events returns all that the journal holds after a seq, which must be whole.
-func events(t *testing.T, after int) (all []string) {
+// events returns all that the journal holds, which must be whole.
+func events(t *testing.T) (all []string) {
 	t.Helper()
-	for {
+	for after := 0; ; {
 		var page struct {
 			Events  []json.RawMessage
 			Missed  int

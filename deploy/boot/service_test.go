@@ -113,13 +113,13 @@ Environment=RFIDD_HTTP_TOKEN_FILE=/run/credentials/rfidd.service/token
 }
 
 func upgrade(t *testing.T) {
-	before := events(t, 0)
+	before := events(t)
 	shell(t, "apt-get install -y /mnt/rfidd_1.0.1_amd64.deb")
 	awaitTags(t, "gate", 3)
 	if _, metrics := get(daemon+"/metrics", ""); !strings.Contains(string(metrics), `version="v1.0.1"`) {
 		t.Error("the old program runs on")
 	}
-	wantPrefix(t, events(t, 0), before)
+	wantPrefix(t, events(t), before)
 }
 
 func wantPrefix(t *testing.T, all, seen []string) {
@@ -158,7 +158,7 @@ func recovered(t *testing.T) {
 	disk, err := os.ReadFile(seenFile)
 	must(t, err)
 	text, _, _ := strings.Cut(string(disk), "\x00")
-	seen, all := strings.Split(text, "\n"), events(t, 0)
+	seen, all := strings.Split(text, "\n"), events(t)
 	first := slices.Index(all, seen[0])
 	if first < 0 {
 		t.Fatalf("the journal lacks %s", seen[0])

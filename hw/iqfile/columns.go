@@ -10,9 +10,7 @@ import (
 type namedColumns struct {
 	separator   byte
 	i, q, count int
-
-	cells  [][]byte
-	picked []byte
+	cells       [][]byte // of the last line
 }
 
 var (
@@ -60,12 +58,11 @@ func (c *namedColumns) parse(line []byte) (values [maxColumns]float64, columns i
 		return values, 0
 	}
 	for i, at := range [...]int{c.i, c.q} {
-		c.picked = append(append(c.picked[:0], c.cells[at]...), ';', '0') // so that a comma is a decimal point
-		cell, numbers := parseLine(c.picked)
-		if numbers != 2 {
+		v, ok := parseNumber(bytes.Trim(c.cells[at], " \t\"\u00a0"))
+		if !ok {
 			return values, 0
 		}
-		values[i] = cell[0]
+		values[i] = v
 	}
 	return values, 2
 }

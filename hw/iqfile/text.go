@@ -182,14 +182,8 @@ func parseLine(line []byte) (values [maxColumns]float64, columns int) {
 		return c == ' ' || c == '\t' || c == ';' || c == '"' || c == '\u00a0' || c == ',' && !decimalComma
 	}
 	for field := range bytes.FieldsFuncSeq(line, parts) {
-		if decimalComma {
-			field = bytes.Replace(field, []byte(","), []byte("."), 1)
-		}
-		if rest, typeset := bytes.CutPrefix(field, []byte("\u2212")); typeset {
-			field = append([]byte("-"), rest...)
-		}
-		v, err := strconv.ParseFloat(string(field), 64)
-		if err != nil && !errors.Is(err, strconv.ErrRange) {
+		v, ok := parseNumber(field)
+		if !ok {
 			return values, 0
 		}
 		if columns < maxColumns {
@@ -198,4 +192,16 @@ func parseLine(line []byte) (values [maxColumns]float64, columns int) {
 		columns++
 	}
 	return values, columns
+}
+
+// parseNumber takes a comma for the decimal point, and a typeset minus sign. One too large is infinite.
+func parseNumber(field []byte) (v float64, ok bool) {
+	if bytes.IndexByte(field, ',') >= 0 {
+		field = bytes.Replace(field, []byte(","), []byte("."), 1)
+	}
+	if rest, typeset := bytes.CutPrefix(field, []byte("\u2212")); typeset {
+		field = append([]byte("-"), rest...)
+	}
+	v, err := strconv.ParseFloat(string(field), 64)
+	return v, err == nil || errors.Is(err, strconv.ErrRange)
 }

@@ -42,6 +42,7 @@ const (
 	// and comes back in less.
 	lagSeconds = 8e-3
 	longestLag = 1 << 18
+	// dominantHz lies in the dominant protocol's band.
 	dominantHz = 900e6
 )
 

@@ -54,7 +54,5 @@ func newConditioned(names []string, sampleRate float64, hooks func(protocol int)
 
 // NewConditionedListener is NewListener behind the stage that corrects its samples.
 func NewConditionedListener(protocol string, sampleRate float64, hooks protocols.Hooks) protocols.Listener {
-	return condition.New(sampleRate, func(via func(protocols.Hooks) protocols.Hooks) protocols.Listener {
-		return NewListener(protocol, sampleRate, via(hooks))
-	})
+	return newConditioned([]string{protocol}, sampleRate, func(int) protocols.Hooks { return hooks })
 }
